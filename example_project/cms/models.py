@@ -1,0 +1,44 @@
+import uuid
+
+from django.db import models
+
+from ordering_app.models import TreeSortable
+
+
+class Node(TreeSortable):
+    id = models.UUIDField(primary_key=True, default=uuid.uuid4, editable=False)
+    name = models.CharField(max_length=200)
+    created = models.DateTimeField(auto_now_add=True)
+    updated = models.DateTimeField(auto_now=True)
+
+    class Meta:
+        abstract = True
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class Document(Node):
+    code = models.CharField(max_length=10, blank=True)
+
+
+class Variant(models.Model):
+    """A document's name in one culture."""
+
+    id = models.UUIDField(primary_key=True, default=uuid.uuid4, editable=False)
+    document = models.ForeignKey(Document, on_delete=models.CASCADE, related_name="variants")
+    culture = models.CharField(max_length=10)
+    name = models.CharField(max_length=200)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["document", "culture"], name="one_name_per_culture"),
+        ]
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class Media(Node):
+    class Meta:
+        verbose_name = "media item"

@@ -1,0 +1,1 @@
+"""Lists and trees of Django models, in an order set by hand."""

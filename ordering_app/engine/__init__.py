@@ -1,0 +1,1 @@
+"""The one write path (lock, read, write) and the reads beside it. All private."""

@@ -1,0 +1,66 @@
+"""Remembers an instance's list as it was loaded, so that save() can see a change."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from django.db import connections
+
+from ordering_app.engine.shape import KEY, ListId, Shape
+
+
+class Loaded:
+    """The list values that an instance last read or wrote, by attname."""
+
+    __slots__ = ("values",)
+
+    def __init__(self, values: Mapping[str, Any]) -> None:
+        self.values = values
+
+    def get(self) -> Mapping[str, Any]:
+        return self.values
+
+
+class _Uncommitted(Loaded):
+    """Values saved inside a transaction. After a rollback they are a change again."""
+
+    __slots__ = ("previous", "using")
+
+    def __init__(self, values: Mapping[str, Any], previous: Loaded, using: str) -> None:
+        super().__init__(values)
+        self.previous: Loaded | None = previous
+        self.using = using
+        connections[using].on_commit(self.confirm)
+
+    def confirm(self) -> None:
+        self.previous = None
+
+    def get(self) -> Mapping[str, Any]:
+        # Django has no rollback hook, but a rollback discards the commit hooks.
+        hooks = connections[self.using].run_on_commit
+        if self.previous is None or any(hook[1] == self.confirm for hook in hooks):
+            return self.values
+        return self.previous.get()
+
+
+def remember(instance: Any, shape: Shape, list_id: ListId, key: int | None) -> None:
+    """Bring an instance up to date with its stored place."""
+    values = shape.lookups(list_id)
+    for field in shape.list_fields:
+        # A foreign key's descriptor drops the cached object if the value differs.
+        setattr(instance, field.attname, values[field.attname])
+    if key is not None:
+        setattr(instance, KEY, key)
+    if values:
+        instance._loaded = Loaded(values)
+
+
+def remember_saved(instance: Any, values: Mapping[str, Any], using: str) -> None:
+    """Note the list values that save() has just written."""
+    for name, value in values.items():
+        setattr(instance, name, value)
+    previous = instance._loaded
+    values = {**previous.get(), **values}
+    pending = connections[using].in_atomic_block
+    instance._loaded = _Uncommitted(values, previous, using) if pending else Loaded(values)

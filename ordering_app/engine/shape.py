@@ -1,0 +1,125 @@
+"""What a model declares: which columns make up its lists."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache, cached_property
+from typing import Any, TypeAlias
+
+from django.core.exceptions import FieldDoesNotExist, ImproperlyConfigured
+from django.db import models
+
+AnyField: TypeAlias = "models.Field[Any, Any]"
+AnyQuerySet: TypeAlias = "models.QuerySet[Any, Any]"
+#: The values of ``Shape.list_fields``: in a tree the parent, then the group.
+ListId: TypeAlias = tuple[Any, ...]
+#: The values of ``Shape.group_fields``. One lock covers one group.
+Group: TypeAlias = tuple[Any, ...]
+
+KEY = "sort_key"
+
+
+class Shape:
+    """The fields that order a model, shared by its proxies and children."""
+
+    def __init__(self, model: Any) -> None:
+        #: The model whose table holds the key.
+        self.model = model
+        self.pk: AnyField = model._meta.pk
+        self.key: AnyField = model._meta.get_field(KEY)
+        self.parent: Any = model._meta.get_field("parent") if model._is_tree else None
+        declared = model.order_with_respect_to or ()
+        self.group_names: tuple[str, ...] = (
+            tuple(declared) if isinstance(declared, tuple | list) else (declared,)
+        )
+        self.group_fields: tuple[AnyField, ...] = tuple(
+            field for name in self.group_names for field in self.fields_named(name)
+        )
+        self.list_fields: tuple[AnyField, ...] = (
+            (self.parent, *self.group_fields) if self.parent else self.group_fields
+        )
+        self.group_attnames = tuple(field.attname for field in self.group_fields)
+        self.list_attnames = tuple(field.attname for field in self.list_fields)
+        if len(set(self.list_attnames)) < len(self.list_attnames):
+            raise self._misdeclared(
+                "names a field twice, or names a tree's parent, which always counts"
+            )
+
+    def fields_named(self, name: str) -> list[AnyField]:
+        """Return the field called ``name``, or the two behind a generic relation."""
+        opts = self.model._meta
+        try:
+            field = opts.get_field(name)
+        except (FieldDoesNotExist, TypeError):
+            raise self._misdeclared(f"names {name!r}, which is not one of its fields") from None
+        if hasattr(field, "fk_field"):
+            return [*self.fields_named(field.ct_field), *self.fields_named(field.fk_field)]
+        if (
+            field not in opts.local_concrete_fields
+            or field.generated
+            or field is self.key
+            or isinstance(field, models.JSONField | models.BinaryField)
+        ):
+            raise self._misdeclared(
+                f"names {name!r}, which is not a plain column in the table of {KEY}"
+            )
+        return [field]
+
+    def _misdeclared(self, problem: str) -> ImproperlyConfigured:
+        return ImproperlyConfigured(f"{self.model._meta.label}.order_with_respect_to {problem}.")
+
+    @property
+    def link(self) -> AnyField:
+        """The field whose value a child stores as its parent."""
+        field: AnyField = self.parent.target_field if self.parent else self.pk
+        return field
+
+    @cached_property
+    def unique_field_sets(self) -> list[set[str]]:
+        """The fields of each unique constraint that includes the key."""
+        opts = self.model._meta
+        sets = [set(fields) for fields in opts.unique_together]
+        for constraint in opts.constraints:
+            if isinstance(constraint, models.UniqueConstraint):
+                named = models.Q(*constraint.expressions).referenced_base_fields
+                sets.append({*constraint.fields, *named})
+        if self.key.unique:
+            sets.append({KEY})
+        return [fields for fields in sets if KEY in fields]
+
+    def group_of(self, list_id: ListId) -> Group:
+        return list_id[1:] if self.parent else list_id
+
+    def groups_of(self, lists: Iterable[ListId]) -> set[Group]:
+        return {self.group_of(list_id) for list_id in lists}
+
+    def lookups(self, list_id: ListId) -> dict[str, Any]:
+        """Return the ``filter()`` arguments that select one list."""
+        return dict(zip(self.list_attnames, list_id, strict=True))
+
+    def replace(self, list_id: ListId, values: Mapping[str, Any]) -> ListId:
+        """Return ``list_id`` with some values, given by attname, replaced."""
+        return tuple({**self.lookups(list_id), **values}.values()) if values else list_id
+
+    def covering(self, lists: Iterable[ListId]) -> models.Q:
+        """Return a filter for these lists. With several it may match others too."""
+        condition = models.Q()
+        for name, column in zip(self.list_attnames, zip(*lists, strict=True), strict=False):
+            values = set(column)
+            # Past this, a scan costs less than the parameters.
+            if len(values) <= 500:
+                either = models.Q((f"{name}__in", values - {None}))
+                condition &= either | models.Q((name, None)) if None in values else either
+        return condition
+
+    def all_rows(self, using: str | None = None) -> AnyQuerySet:
+        """Return every row, whatever the model's managers hide."""
+        return models.QuerySet(self.model, using=using)
+
+
+def _shape_of(model: Any) -> Shape:
+    holder = model._meta.get_field(KEY).model
+    return Shape(model) if holder is model else shape_of(holder)
+
+
+shape_of: Callable[[Any], Shape] = cache(_shape_of)

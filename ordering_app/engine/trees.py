@@ -1,0 +1,153 @@
+"""Trees: a recursive query finds the nodes, and a loop puts them in order.
+
+Ordering in Python works alike on every database at any depth, and can name a
+cycle, where SQL would need a path per row and could only stop short.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from django.db.models.lookups import IsNull
+from django.utils.translation import gettext as _
+
+from ordering_app.engine import sql
+from ordering_app.engine.joins import Join, Paired, Source
+from ordering_app.engine.shape import AnyQuerySet, ListId, shape_of
+from ordering_app.engine.sql import Fragment, Place
+from ordering_app.engine.store import Store
+from ordering_app.exceptions import CycleError, InvalidMove
+
+#: ``(pk, link, parent)`` in database values, as ``Statements.walk()`` gives them.
+Nodes: TypeAlias = Sequence[tuple[Any, Any, Any]]
+
+# A node's number holds its rank in the high bits and its depth in the low ones.
+_DEPTH_BITS = 24
+
+
+def depth_first(nodes: Nodes, describe_cycle: Callable[[Any], str]) -> list[tuple[Any, int]]:
+    """Return each node's pk and depth. Nodes whose parent is absent come on top."""
+    links = {link for _pk, link, _parent in nodes}
+    children: dict[Any, list[tuple[Any, Any, Any]]] = {}
+    for node in reversed(nodes):
+        children.setdefault(node[2] if node[2] in links else None, []).append(node)
+    stack = [(node, 0) for node in children.pop(None, ())]
+    result = []
+    while stack:
+        (pk, link, _parent), depth = stack.pop()
+        result.append((pk, depth))
+        if link in children:
+            stack += [(child, depth + 1) for child in children.pop(link)]
+    if children:
+        raise CycleError(describe_cycle(next(iter(children.values()))[0][0]))
+    return result
+
+
+@dataclass(frozen=True, eq=False)
+class _Walk(Source):
+    """Numbers the nodes above or below one node, or those of a query and above."""
+
+    model: Any
+    ordering: Any
+    node: Any = None
+    query: Any = None
+    down: bool = False
+    include_self: bool = True
+
+    def table(self, join: Join, compiler: Any) -> Fragment:
+        store = Store(shape_of(self.model), compiler.connection.alias, self.ordering)
+        if self.query is None:
+            start = sql.among(store.connection, store.shape.pk, [self.node])
+        else:
+            start = sql.subquery(self.query, store.using)
+        order = depth_first(
+            store.walk(start, down=self.down),
+            lambda pk: (
+                f"The stored parents of {self.model._meta.object_name} {str(pk)!r} "
+                "run in a cycle. Run 'manage.py checkorder --fix'."
+            ),
+        )
+        if not self.include_self:
+            order = order[1:] if self.down else order[:-1]
+        numbers = ((pk, rank << _DEPTH_BITS | depth) for rank, (pk, depth) in enumerate(order))
+        return sql.pairs(store.connection, store.shape.pk, numbers)
+
+
+def _within(queryset: AnyQuerySet, walk: _Walk, *, ordered: bool) -> AnyQuerySet:
+    queryset = queryset.all()
+    query: Any = queryset.query
+    number = Paired(walk)
+    column = number.resolve_expression(query)
+    query.demote_joins([column.join.table_alias])
+    # The inner join filters by itself, until `|` turns it into an outer join.
+    query.where.add(IsNull(column, False), "AND")
+    if ordered:
+        query.clear_ordering(force=True, clear_default=False)
+        query.add_ordering(number)
+    return queryset
+
+
+def ancestors(queryset: AnyQuerySet, node: Any, *, include_self: bool = False) -> AnyQuerySet:
+    walk = _Walk(queryset.model, None, node, include_self=include_self)
+    return _within(queryset, walk, ordered=True)
+
+
+def descendants(
+    queryset: AnyQuerySet,
+    node: Any,
+    *,
+    include_self: bool = False,
+    ordering: Any = None,
+    ordered: bool = False,
+) -> AnyQuerySet:
+    walk = _Walk(queryset.model, ordering, node, down=True, include_self=include_self)
+    return _within(queryset, walk, ordered=ordered)
+
+
+def in_tree_order(queryset: AnyQuerySet, ordering: Any, depth: str = "depth") -> AnyQuerySet:
+    rows = queryset.order_by().values_list(shape_of(queryset.model).pk.attname)
+    walk = _Walk(queryset.model, ordering, query=rows.query)
+    ordered = _within(queryset, walk, ordered=True)
+    result: AnyQuerySet = ordered.annotate(**{depth: Paired(walk).bitand(2**_DEPTH_BITS - 1)})
+    return result
+
+
+def require_same_group(store: Store, parents_list: ListId, childs_list: ListId) -> None:
+    if not store.same_list((None, *parents_list[1:]), (None, *childs_list[1:])):
+        names = " and ".join(store.shape.group_names)
+        raise InvalidMove(
+            f"The parent has another {names}. Pick a parent with the same {names}, "
+            "or change both together (in move(), with into=)."
+        )
+
+
+def require_no_cycle(store: Store, arriving: Sequence[Place], target: ListId) -> None:
+    shape = store.shape
+    if not shape.parent or target[0] is None or all(row.list[0] == target[0] for row in arriving):
+        return
+    if shape.link is shape.pk:
+        start = sql.among(store.connection, shape.pk, target[:1])
+    else:
+        parent = store.rows().filter(**{shape.link.attname: target[0]})
+        start = sql.subquery(parent.order_by().values_list("pk").query, store.using)
+    above = {store.pk_from_db(node[0]) for node in store.in_ordering(None).walk(start, down=False)}
+    if any(row.pk in above for row in arriving):
+        raise CycleError(
+            _("A node cannot move under itself or its own descendant. Pick another parent.")
+        )
+
+
+def carry_subtrees(store: Store, arrived: Sequence[Place], target: ListId) -> list[Any]:
+    """Take descendants along into a new group. Return every row that changed group."""
+    shape = store.shape
+    group = shape.group_of(target)
+    roots = [row.pk for row in arrived if shape.group_of(row.list) != group]
+    if not (roots and shape.parent):
+        return roots
+    nodes = store.in_ordering(None).walk(sql.among(store.connection, shape.pk, roots), down=True)
+    pks = [store.pk_from_db(node[0]) for node in nodes]
+    if len(pks) > len(roots):
+        store.update(set(pks) - set(roots), dict(zip(shape.group_fields, group, strict=True)))
+    return pks

@@ -1,0 +1,9 @@
+from ordering_app.engine.changes import Change, Move
+from ordering_app.models import declaration  # noqa: F401 (completes models as they are defined)
+from ordering_app.models.deletion import CASCADE_SUBTREE
+from ordering_app.models.named import NamedOrdering
+from ordering_app.models.sortable import Sortable
+from ordering_app.models.tree import TreeSortable
+from ordering_app.models.versions import ListVersion  # noqa: F401 (private)
+
+__all__ = ["CASCADE_SUBTREE", "Change", "Move", "NamedOrdering", "Sortable", "TreeSortable"]

@@ -1,0 +1,121 @@
+"""Completes each model as it is defined, so that its own Meta need inherit nothing."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from django.core.exceptions import ImproperlyConfigured
+from django.db import models
+from django.db.backends.utils import names_digest
+from django.db.models.signals import class_prepared
+from django.dispatch import receiver
+
+from ordering_app.engine.named import scope_attnames
+from ordering_app.engine.shape import KEY, Shape, shape_of
+from ordering_app.models.named import NamedOrdering
+from ordering_app.models.related import AppendingDescriptor
+from ordering_app.models.sortable import Sortable
+
+
+@receiver(class_prepared)
+def complete(sender: Any, **kwargs: Any) -> None:
+    if issubclass(sender, Sortable):
+        _complete_sortable(sender)
+    elif issubclass(sender, NamedOrdering) and not sender._meta.parents:
+        _complete_ordering(sender)
+
+
+def _set_option(model: Any, name: str, value: Any) -> None:
+    setattr(model._meta, name, value)
+    model._meta.original_attrs[name] = value  # Migrations read this.
+
+
+def _complete_sortable(model: Any) -> None:
+    opts = model._meta
+    declared = {codename for codename, _ in opts.permissions}
+    if "reorder" not in opts.default_permissions and f"reorder_{opts.model_name}" not in declared:
+        _set_option(model, "default_permissions", (*opts.default_permissions, "reorder"))
+    try:
+        shape = shape_of(model)
+    except ImproperlyConfigured:
+        return  # A system check reports it.
+    if shape.model is not model or isinstance(shape.pk, models.CompositePrimaryKey):
+        return
+    if not opts.ordering and not opts.order_with_respect_to:
+        _set_option(model, "ordering", [*shape.list_attnames, KEY, "pk"])
+    index = _index(shape)
+    if index not in opts.indexes:
+        _set_option(model, "indexes", [*opts.indexes, index])
+    for field in shape.list_fields:
+        if field.many_to_one:
+            field.related_accessor_class = AppendingDescriptor  # type: ignore[attr-defined]
+
+
+def _index(shape: Shape) -> models.Index:
+    # MariaDB cannot index long text beside other columns.
+    fields = [
+        field.name
+        for field in (*shape.list_fields, shape.key, shape.pk)
+        if not isinstance(field, models.TextField)
+        and not (isinstance(field, models.CharField) and (field.max_length or 256) > 255)
+    ]
+    index = models.Index(fields=list(dict.fromkeys(fields)))
+    index.set_name_with_model(shape.model)
+    return index
+
+
+def _complete_ordering(model: Any) -> None:
+    sortable = model.sortable
+    if not (isinstance(sortable, type) and issubclass(sortable, Sortable)):
+        raise ImproperlyConfigured(
+            f"{model._meta.label}.sortable must be the Sortable model class that it orders."
+        )
+    holder = shape_of(sortable).model
+    if holder._ordering_model is not None:
+        raise ImproperlyConfigured(
+            f"{holder._meta.label} already has the orderings {holder._ordering_model._meta.label}. "
+            "Declare one NamedOrdering model for it, and a row for each ordering."
+        )
+    holder._ordering_model = model
+    scope = [model._meta.get_field(name).name for name in scope_attnames(model)]
+    unique_name = _unique(model._meta.db_table, *scope, "name")
+    _set_option(model, "constraints", [*model._meta.constraints, unique_name])
+    model._keys = _key_model(model, holder)
+
+
+def _unique(table: str, *fields: str) -> models.UniqueConstraint:
+    name = f"{table[:20]}_{names_digest(table, *fields, length=8)}_uniq"
+    return models.UniqueConstraint(fields=fields, name=name)
+
+
+def _key_model(ordering: Any, sortable: Any) -> Any:
+    """Define the model that holds each ordering's key for each row."""
+    opts = ordering._meta
+    # Django 6.1 does not let database and Python cascades meet.
+    in_database = any(
+        hasattr(field.remote_field.on_delete, "on_delete_sql")
+        for field in (*opts.fields, *sortable._meta.fields)
+        if field.remote_field
+    )
+    on_delete = getattr(models, "DB_CASCADE" if in_database else "CASCADE")
+    table = f"{opts.db_table[:55]}_key"
+    meta = {
+        "app_label": opts.app_label,
+        "apps": opts.apps,
+        "db_table": table,
+        "default_permissions": (),
+        "constraints": [_unique(table, "ordering", "row")],
+        "indexes": [models.Index(fields=["ordering", KEY])],
+    }
+    return type(
+        f"{opts.object_name}Key",
+        (models.Model,),
+        {
+            "__module__": ordering.__module__,
+            "Meta": type("Meta", (), meta),
+            "id": models.BigAutoField(primary_key=True),
+            "ordering": models.ForeignKey(ordering, on_delete, related_name="+", db_index=False),
+            "row": models.ForeignKey(sortable, on_delete, related_name="+"),
+            KEY: models.BigIntegerField(),
+        },
+    )

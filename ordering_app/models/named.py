@@ -1,0 +1,43 @@
+from __future__ import annotations
+
+from functools import partial
+from typing import Any, ClassVar
+
+from django.db import models, router
+from django.utils.translation import gettext_lazy as _
+
+from ordering_app.engine import named
+
+
+class NamedOrdering(models.Model):
+    """Each row is one more order of the rows of ``sortable``.
+
+    It starts as a copy of the default order. Repeat a field of the sortable's
+    ``order_with_respect_to`` here to limit each ordering to one group.
+    """
+
+    #: The model whose rows are ordered.
+    sortable: ClassVar[Any] = None
+
+    name = models.CharField(_("name"), max_length=100)
+
+    _keys: ClassVar[Any] = None
+
+    class Meta:
+        abstract = True
+
+    def __str__(self) -> str:
+        return self.name
+
+    def save(self, **kwargs: Any) -> None:
+        save = partial(super().save, **kwargs)
+        using = kwargs.get("using") or router.db_for_write(type(self), instance=self)
+        if self.pk is None or not type(self)._base_manager.using(using).filter(pk=self.pk).exists():
+            self._prepare_related_fields_for_save("save")  # type: ignore[attr-defined]
+            named.create(self, using, save)
+        else:
+            save()
+
+    def delete(self, using: Any = None, keep_parents: bool = False) -> tuple[int, dict[str, int]]:
+        using = using or router.db_for_write(type(self), instance=self)
+        return named.delete(self, using, partial(super().delete, using, keep_parents))

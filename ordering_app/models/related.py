@@ -1,0 +1,50 @@
+"""Makes ``board.card_set.add(card)`` a move. Django's own is a bare UPDATE."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from django.db import router, transaction
+from django.db.models.fields.related_descriptors import ReverseManyToOneDescriptor
+from django.utils.functional import cached_property
+
+from ordering_app.engine import moves
+from ordering_app.engine.shape import shape_of
+
+
+class AppendingDescriptor(ReverseManyToOneDescriptor):  # type: ignore[type-arg]
+    @cached_property
+    def related_manager_cls(self) -> Any:
+        return _appending(super().related_manager_cls)
+
+
+def _appending(base: Any) -> Any:
+    class RelatedManager(base):  # type: ignore[misc]
+        def __call__(self, *, manager: str) -> Any:
+            return _appending(type(super().__call__(manager=manager)))(self.instance)
+
+        def add(self, *objs: Any, bulk: bool = True) -> None:
+            using = router.db_for_write(self.model, instance=self.instance)
+            if not bulk or not all(
+                isinstance(obj, self.model) and not obj._state.adding and obj._state.db == using
+                for obj in objs
+            ):
+                super().add(*objs, bulk=bulk)  # It saves each row, or refuses.
+                return
+            shape = shape_of(self.model)
+            where: dict[str, Any] = {"into": {self.field.name: self.instance}}
+            if self.field is shape.parent:
+                where = {"parent": self.instance}
+            # Rows that differ in another group field end up in different lists.
+            others = [name for name in shape.group_attnames if name != self.field.attname]
+            blocks: dict[Any, list[Any]] = {}
+            for obj in dict.fromkeys(objs):
+                blocks.setdefault(tuple(getattr(obj, name) for name in others), []).append(obj)
+            self._remove_prefetched_objects()
+            with transaction.atomic(using):
+                for block in blocks.values():
+                    moves.move(shape.all_rows(using), block, only_arriving=True, **where)
+            for obj in objs:
+                setattr(obj, self.field.name, self.instance)
+
+    return RelatedManager

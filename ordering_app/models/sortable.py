@@ -1,0 +1,109 @@
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+from django.db import models, router
+from django.utils.translation import gettext_lazy as _
+
+from ordering_app.engine import moves, sorting
+from ordering_app.engine.changes import Change, Move
+from ordering_app.engine.scope import Scope
+from ordering_app.engine.shape import AnyQuerySet, shape_of
+from ordering_app.engine.sql import Place
+from ordering_app.engine.store import Store
+from ordering_app.managers import SortableManager
+from ordering_app.models.saving import SavesInOrder
+
+
+class Sortable(SavesInOrder):
+    """A row of a list whose order is set by hand.
+
+    The methods go by the row's stored place, so a stale instance is harmless,
+    and a moved instance is up to date afterwards.
+    """
+
+    #: The field, or fields, whose values split the rows into lists.
+    order_with_respect_to: ClassVar[str | tuple[str, ...] | None] = None
+
+    sort_key = models.BigIntegerField(_("order"), default=0, db_default=0, editable=False)
+
+    objects: ClassVar[SortableManager[Self]] = SortableManager()
+
+    _is_tree: ClassVar[bool] = False
+    _ordering_model: ClassVar[Any] = None
+
+    class Meta:
+        abstract = True
+
+    @classmethod
+    def validate_move(cls, move: Move) -> None:
+        """Raise ``InvalidMove`` to veto a move, a reorder or a sort.
+
+        It runs under the list's lock, before anything is written.
+        """
+
+    def move_before(
+        self, anchor: Any, *, into: Mapping[str, Any] | None = None, ordering: Any = None
+    ) -> Change:
+        """Move just before another row."""
+        return self._move(before=anchor, into=into, ordering=ordering)
+
+    def move_after(
+        self, anchor: Any, *, into: Mapping[str, Any] | None = None, ordering: Any = None
+    ) -> Change:
+        """Move just after another row."""
+        return self._move(after=anchor, into=into, ordering=ordering)
+
+    def move_to(
+        self, position: int, *, into: Mapping[str, Any] | None = None, ordering: Any = None
+    ) -> Change:
+        """Move to a position: 0 is first, -1 is last."""
+        return self._move(position=position, into=into, ordering=ordering)
+
+    def move_up(self, *, ordering: Any = None) -> Change:
+        """Move before the previous row. The first row stays put."""
+        return self._move(step=-1, ordering=ordering)
+
+    def move_down(self, *, ordering: Any = None) -> Change:
+        """Move after the next row. The last row stays put."""
+        return self._move(step=1, ordering=ordering)
+
+    def swap(self, other: Any, *, ordering: Any = None) -> Change:
+        """Exchange places with another row of the same list."""
+        return sorting.reorder(self._all_rows(), [self, other], ordering=ordering, swap=True)
+
+    def get_position(self, *, ordering: Any = None) -> int:
+        """Return the row's index in its list, from 0."""
+        store, place = self._locate(ordering)
+        return store.visible_past(place, forward=False).count()
+
+    def get_next(self, *, ordering: Any = None) -> Self | None:
+        """Return the next row of the list, or None at its end."""
+        store, place = self._locate(ordering)
+        return store.visible_past(place, forward=True).first()
+
+    def get_previous(self, *, ordering: Any = None) -> Self | None:
+        """Return the previous row of the list, or None at its start."""
+        store, place = self._locate(ordering)
+        return store.visible_past(place, forward=False).first()
+
+    def _move(self, **where: Any) -> Change:
+        return moves.move(self._all_rows(), [self], **where)
+
+    def _all_rows(self) -> AnyQuerySet:
+        return shape_of(type(self)).all_rows()
+
+    def _scope_for_read(self) -> Scope:
+        return Scope(self._all_rows().using(router.db_for_read(type(self), instance=self)))
+
+    def _locate(self, ordering: Any) -> tuple[Store, Place]:
+        scope = self._scope_for_read()
+        pk = scope.pk(self)
+        return scope.use(ordering, [pk]), scope.find([pk])[pk]
+
+
+# The engine skips the hook, and the queries for its argument, until it is overridden.
+Sortable.validate_move.__func__.allows_all = True  # type: ignore[attr-defined]
+for _name in ("move_before", "move_after", "move_to", "move_up", "move_down", "swap"):
+    getattr(Sortable, _name).alters_data = True

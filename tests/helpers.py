@@ -1,0 +1,95 @@
+"""Builds and reads lists and trees whose rows are named by single letters."""
+
+import os
+import threading
+from contextlib import contextmanager
+
+import pytest
+from django.db import connection, connections
+
+
+def make(model, names, **values):
+    """Create a row per letter, and return them in order."""
+    return [model._default_manager.create(name=name, **values) for name in names]
+
+
+def make_tree(model, spec, **values):
+    """Create ``"a(bc(d))e"``: a and e on top, b and c under a. Return rows by name."""
+    rows, parents, last = {}, [None], None
+    for letter in spec:
+        if letter == "(":
+            parents.append(last)
+        elif letter == ")":
+            parents.pop()
+        else:
+            last = rows[letter] = make(model, letter, parent=parents[-1], **values)[0]
+    return rows
+
+
+def order(rows):
+    """Return the names of a model's, a manager's or a queryset's rows, joined."""
+    rows = getattr(rows, "_default_manager", rows)
+    return "".join(row.name for row in rows.all())
+
+
+def outline(rows, ordering=None):
+    """Return a tree in the notation of ``make_tree``."""
+    text, level = "", 0
+    for row in getattr(rows, "_default_manager", rows).in_tree_order(ordering=ordering):
+        text += "(" * (row.depth - level) + ")" * (level - row.depth) + row.name
+        level = row.depth
+    return text + ")" * level
+
+
+def stored_keys(model):
+    return dict(model._base_manager.values_list("pk", "sort_key"))
+
+
+@contextmanager
+def rows_written(model):
+    """Count the rows that UPDATE statements touch in a model's table."""
+    counts = []
+    table = connection.ops.quote_name(model._meta.db_table)
+
+    def count(execute, sql, params, many, context):
+        result = execute(sql, params, many, context)
+        if sql.startswith("UPDATE") and table in sql:
+            counts.append(context["cursor"].rowcount)
+        return result
+
+    with connection.execute_wrapper(count):
+        yield counts
+
+
+def in_threads(*jobs):
+    """Run the jobs at once, each on its own connection. Return what they raised."""
+    errors = []
+    start = threading.Barrier(len(jobs))
+
+    def run(job):
+        try:
+            start.wait()
+            job()
+        except Exception as error:
+            errors.append(error)
+        finally:
+            connections.close_all()
+
+    threads = [threading.Thread(target=run, args=[job], daemon=True) for job in jobs]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join(120)
+        assert not thread.is_alive()
+    return errors
+
+
+def unavailable(reason):
+    """Skip for a missing tool, except in CI, which must have them all."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+def only_on(*vendors):
+    return pytest.mark.skipif(
+        connection.vendor not in vendors, reason=f"applies to {' and '.join(vendors)} only"
+    )

@@ -1,0 +1,30 @@
+"""The example project's settings, with the test models and a second database."""
+
+import copy
+import os
+import tempfile
+
+os.environ.setdefault("SECRET_KEY", "only-for-tests-" * 4)
+
+from example_project.settings import *  # noqa: F403
+from example_project.settings import DATABASES, INSTALLED_APPS
+
+INSTALLED_APPS = [
+    *INSTALLED_APPS,
+    "tests.testapp",
+    "tests.admin.adminapp",
+    "tests.api.apiapp",
+    "tests.api.dialects.dialectapp",
+]
+PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
+
+DATABASES["other"] = copy.deepcopy(DATABASES["default"])
+for alias, database in DATABASES.items():
+    # The process id lets several runs share a server. SQLite gets a file,
+    # because threads and child processes need connections of their own.
+    name = f"test_ordering_app_{alias}_{os.getpid()}"
+    if database["ENGINE"].endswith("sqlite3"):
+        name = os.path.join(tempfile.gettempdir(), f"{name}.sqlite3")
+    elif database["ENGINE"].endswith("postgresql"):
+        database["OPTIONS"] = {"options": "-c synchronous_commit=off"}
+    database["TEST"] = {"NAME": name}
