@@ -1,0 +1,67 @@
+"""The same list and the same tree, declared as each package's manual says."""
+
+from django.db import models
+from django_lexorank.fields import RankField
+from django_lexorank.models import RankedModel
+from mptt.models import MPTTModel, TreeForeignKey
+from ordered_model.models import OrderedModel
+from tree_queries.models import OrderableTreeNode
+from treebeard.mp_tree import MP_Node
+
+from ordering_app.models import Sortable, TreeSortable
+
+
+class Named(models.Model):
+    name = models.CharField(max_length=40)
+
+    class Meta:
+        abstract = True
+
+    def __str__(self):
+        return self.name
+
+
+class Row(Named, Sortable):
+    pass
+
+
+class BigRow(Named, Sortable):
+    """A second table, so that two sizes can take turns."""
+
+
+class OrderedRow(Named, OrderedModel):
+    class Meta(OrderedModel.Meta):
+        pass
+
+
+class RankedRow(Named, RankedModel):
+    rank = RankField(insert_to_bottom=True)
+
+    class Meta(RankedModel.Meta):
+        pass
+
+
+class PlainRow(Named):
+    """For django-admin-sortable2, and for code that uses no package."""
+
+    order = models.PositiveIntegerField(default=0, db_index=True)
+
+    class Meta:
+        ordering = ["order"]
+
+
+class Node(Named, TreeSortable):
+    pass
+
+
+class PathNode(Named, MP_Node):
+    pass
+
+
+class NestedNode(Named, MPTTModel):
+    parent = TreeForeignKey("self", null=True, on_delete=models.CASCADE, related_name="children")
+
+
+class QueriedNode(Named, OrderableTreeNode):
+    class Meta(OrderableTreeNode.Meta):
+        pass
