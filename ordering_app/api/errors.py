@@ -1,0 +1,39 @@
+"""The engine's and the database's errors as HTTP answers."""
+
+from __future__ import annotations
+
+from rest_framework import exceptions
+from rest_framework.settings import api_settings
+
+from ordering_app.engine.locks import is_conflict
+from ordering_app.exceptions import CycleError, OrderingError, StaleOrder
+
+
+class BodyTooLarge(exceptions.APIException):
+    status_code = 413
+    default_code = "body_too_large"
+
+
+class PreconditionFailed(exceptions.APIException):
+    status_code = 412
+    default_code = "stale_order"
+
+
+class Busy(exceptions.APIException):
+    status_code = 503
+    default_code = "busy"
+    default_detail = "Another writer holds this list. Nothing was changed: send the request again."
+    #: DRF sends it as Retry-After.
+    wait = 1
+
+
+def as_api_error(error: Exception) -> Exception:
+    """Return the DRF exception that stands for ``error``, or ``error`` if none does."""
+    if is_conflict(error):
+        return Busy()
+    if isinstance(error, StaleOrder):
+        return PreconditionFailed(str(error))
+    if isinstance(error, OrderingError):
+        code = "cycle" if isinstance(error, CycleError) else "invalid_move"
+        return exceptions.ValidationError({api_settings.NON_FIELD_ERRORS_KEY: [str(error)]}, code)
+    return error

@@ -1,0 +1,107 @@
+"""Who may change an order."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Collection, Iterator
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from django.contrib.auth import get_permission_codename
+from django.db.models import QuerySet
+from rest_framework.permissions import AND, OR, BasePermission, DjangoModelPermissions
+from rest_framework.request import Request
+from rest_framework.views import APIView
+
+if TYPE_CHECKING:
+    _View = APIView
+else:
+    _View = object
+
+_CHUNK = 2000
+
+
+class ReorderPermissionMixin(_View):
+    """Adds the rule for changing an order to the view's ``permission_classes``."""
+
+    #: The actions that change an order and nothing else.
+    _reorder_actions: ClassVar[Collection[str]] = ()
+    _changes_list = False
+
+    def has_reorder_permission(
+        self, request: Request, rows: QuerySet[Any], *, changes_list: bool
+    ) -> bool:
+        """Tell whether the caller may move ``rows``. Override it to replace the rule.
+
+        It takes ``reorder_<model>`` or ``change_<model>``, on the model or on
+        each row. Only the latter will do if the rows go to another list.
+        """
+        user, opts = request.user, rows.model._meta
+        if user is None:
+            return False
+        names = [
+            f"{opts.app_label}.{get_permission_codename(verb, opts)}"
+            for verb in _verbs(changes_list)
+        ]
+        if any(user.has_perm(name) for name in names):
+            return True
+        return rows.exists() and all(
+            any(user.has_perm(name, row) for name in names) for row in rows.iterator(_CHUNK)
+        )
+
+    def get_permissions(self) -> Any:
+        permissions = super().get_permissions()
+        if getattr(self, "action", None) not in self._reorder_actions:
+            return permissions
+        return [_for_reordering(each, self._changes_list) for each in permissions]
+
+    def _check_reorder(self, rows: QuerySet[Any], *, changes_list: bool = False) -> None:
+        """Refuse the request unless the rule and every object permission allow it."""
+        request = self.request
+        if not self.has_reorder_permission(request, rows, changes_list=changes_list):
+            needed = " or ".join(
+                get_permission_codename(verb, rows.model._meta) for verb in _verbs(changes_list)
+            )
+            default = ReorderPermissionMixin.has_reorder_permission
+            replaced = type(self).has_reorder_permission is not default
+            self.permission_denied(
+                request, message=None if replaced else f"This needs the permission {needed}."
+            )
+        self._changes_list = changes_list
+        # Rows are loaded only if something looks at them.
+        if type(self).check_object_permissions is not APIView.check_object_permissions or any(
+            type(each).has_object_permission is not BasePermission.has_object_permission
+            for permission in self.get_permissions()
+            for each in _leaves(permission)
+        ):
+            for row in rows.iterator(_CHUNK):
+                self.check_object_permissions(request, row)
+
+
+def _verbs(changes_list: bool) -> list[str]:
+    return ["change"] if changes_list else ["reorder", "change"]
+
+
+def _leaves(permission: Any) -> Iterator[Any]:
+    if isinstance(permission, AND | OR):
+        yield from _leaves(permission.op1)
+        yield from _leaves(permission.op2)
+    else:
+        yield permission
+
+
+def _for_reordering(permission: Any, changes_list: bool) -> Any:
+    """Make DRF's model permissions ask for ours, where POST would mean "add"."""
+    if isinstance(permission, AND | OR):
+        parts = (permission.op1, permission.op2)
+        return type(permission)(*(_for_reordering(part, changes_list) for part in parts))
+    if not isinstance(permission, DjangoModelPermissions):
+        return permission
+    choices: list[Any] = []
+    for verb in _verbs(changes_list):
+        needed = [f"%(app_label)s.{verb}_%(model_name)s"]
+        choices.append(copy.copy(permission))
+        choices[-1].perms_map = {
+            **permission.perms_map,
+            **dict.fromkeys(["POST", "PUT", "PATCH"], needed),
+        }
+    return choices[0] if changes_list else OR(*choices)
