@@ -8,8 +8,18 @@ from typing import Any, Self, TypeVar, cast
 from asgiref.sync import sync_to_async
 from django.db import models
 
-from ordering_app.engine import moves, named, positions, saving, sorting, transactions, trees
+from ordering_app.engine import (
+    moves,
+    named,
+    numbering,
+    positions,
+    saving,
+    sorting,
+    transactions,
+    trees,
+)
 from ordering_app.engine.changes import Change
+from ordering_app.engine.joins import Paired
 from ordering_app.engine.moves import UNSET
 from ordering_app.engine.shape import KEY
 
@@ -100,12 +110,24 @@ class SortableQuerySet(models.QuerySet[_Model]):
         rows = self if found is None or self.query.order_by else named.in_order(self, found)
         return cast("Self", positions.annotate(rows, found, name))
 
+    def write_positions(self, field: str, *, ordering: Any = None) -> int:
+        """Number these rows from 0 within each list, in an integer field of yours.
+
+        Later moves do not update the field. Return the number of rows written.
+        """
+        return numbering.write_positions(self, field, ordering)
+
     def get_version(self) -> str | None:
         """Return a token that changes with the order of these rows.
 
         It is None unless they share their ``order_with_respect_to`` values.
         """
         return transactions.get_version(self)
+
+    def update(self, **kwargs: Any) -> int:
+        # MariaDB would repeat a tree's order in the UPDATE, which has no join to order by.
+        in_tree_order = any(isinstance(term, Paired) for term in self.query.order_by)
+        return super(SortableQuerySet, self.order_by() if in_tree_order else self).update(**kwargs)
 
     def bulk_create(
         self,
@@ -174,6 +196,7 @@ class TreeSortableQuerySet(SortableQuerySet[_Model]):
 for _name in ("move", "reorder", "sort_by", "sort_children"):
     for _prefix in ("", "a"):
         getattr(TreeSortableQuerySet, _prefix + _name).alters_data = True
+SortableQuerySet.write_positions.alters_data = True  # type: ignore[attr-defined]
 
 SortableManager = models.Manager.from_queryset(SortableQuerySet, "SortableManager")
 TreeSortableManager = models.Manager.from_queryset(TreeSortableQuerySet, "TreeSortableManager")

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 import pytest
 from django.db import connection, connections
+from django.test.utils import isolate_apps
 
 
 def make(model, names, **values):
@@ -59,6 +60,26 @@ def rows_written(model):
 
     with connection.execute_wrapper(count):
         yield counts
+
+
+@contextmanager
+def tables():
+    """Isolate the models defined inside, and yield a function that gives some a table."""
+    created = []
+
+    def create(*models):
+        with connection.schema_editor() as editor:
+            for model in models:
+                editor.create_model(model)
+        created.extend(models)
+
+    try:
+        with isolate_apps("tests.testapp"):
+            yield create
+    finally:
+        with connection.schema_editor() as editor:
+            for model in reversed(created):
+                editor.delete_model(model)
 
 
 def in_threads(*jobs):

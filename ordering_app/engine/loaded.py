@@ -64,3 +64,20 @@ def remember_saved(instance: Any, values: Mapping[str, Any], using: str) -> None
     values = {**previous.get(), **values}
     pending = connections[using].in_atomic_block
     instance._loaded = _Uncommitted(values, previous, using) if pending else Loaded(values)
+
+
+def watch_peer_fetches(descriptor: Any) -> None:
+    """Note a deferred list value that ``FETCH_PEERS`` (Django 6.1) loads by assigning it."""
+    fetch_many = getattr(descriptor, "fetch_many", None)
+    if fetch_many is None:
+        return
+
+    def fetch_and_note(instances: list[Any]) -> None:
+        name = descriptor.field.attname
+        deferred = [row for row in instances if name not in row.__dict__]
+        fetch_many(instances)
+        for row in deferred:
+            if name in row.__dict__:
+                row._loaded = Loaded({**row._loaded.get(), name: row.__dict__[name]})
+
+    descriptor.fetch_many = fetch_and_note

@@ -96,18 +96,20 @@ def require_covers(store: Store, list_id: ListId) -> None:
         )
 
 
-def _rows_and_locks(ordering: Any, using: str) -> tuple[AnyQuerySet, Locks]:
+def locks_of(ordering: Any, using: str) -> Locks:
+    """Return the locks of every group that an ordering covers."""
     shape = shape_of(ordering.sortable)
     scope, names = scope_of(ordering), shape.group_attnames
     rows = shape.all_rows(using).filter(**scope).order_by()
     whole_group = len(scope) == len(names)
     groups = [tuple(scope.values())] if whole_group else rows.values_list(*names).distinct()
-    return rows, Locks(Store(shape, using), groups)
+    return Locks(Store(shape, using), groups)
 
 
 def create(ordering: Any, using: str, save: Callable[[], None]) -> None:
     """Save a new ordering as a copy of the default order."""
-    rows, locks = _rows_and_locks(ordering, using)
+    locks = locks_of(ordering, using)
+    rows = locks.store.rows().filter(**scope_of(ordering)).order_by()
 
     def work() -> bool:
         save()
@@ -119,7 +121,7 @@ def create(ordering: Any, using: str, save: Callable[[], None]) -> None:
 
 def delete(ordering: Any, using: str, remove: Callable[[], T]) -> T:
     """Delete an ordering while no writer is adding keys to it."""
-    return _rows_and_locks(ordering, using)[1].run(remove)
+    return locks_of(ordering, using).run(remove)
 
 
 def _covering(store: Store, group: Group) -> AnyQuerySet:

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
-from django.core.exceptions import FieldDoesNotExist
-from django.db.models import Count, F, OrderBy
+from django.db.models import Count
 
 from ordering_app.engine import keys, moves, named, trees
 from ordering_app.engine.changes import Action, Change, announce, approve, save_signals
 from ordering_app.engine.gaps import END
 from ordering_app.engine.locks import Locks, Versions
 from ordering_app.engine.scope import Scope, as_rows
-from ordering_app.engine.shape import AnyQuerySet, ListId
+from ordering_app.engine.shape import AnyQuerySet, ListId, shape_of
 from ordering_app.engine.sql import Place
-from ordering_app.engine.store import Store
+from ordering_app.engine.store import Store, is_whole_table
+from ordering_app.engine.terms import nulls_last
 from ordering_app.exceptions import InvalidMove
 
 #: For each list, its rows in the order wanted, with the keys that they have now.
@@ -79,7 +79,7 @@ def sort(
         queryset = queryset.filter(parent=None)
     # The first call refuses a bad name, in Django's words, before any lock.
     queryset = queryset.order_by(*order_by)
-    queryset = queryset.order_by(*_nulls_last(queryset.model, order_by), *store.order)
+    queryset = queryset.order_by(*nulls_last(queryset.model, order_by), *store.order)
     queryset.query.standard_ordering = True
     groups = scope.groups(queryset) if node is None else scope.guess_groups([node])
     locks = Locks(store, groups, if_version)
@@ -106,12 +106,17 @@ def arrange(
     ordering: Any = None,
     if_version: Versions = None,
 ) -> Change:
-    """Give rows these positions; the others fill the rest in their old order.
+    """Give rows these positions among the queryset's; the others fill the rest in order.
 
     ``parents`` names the new parent of some of the rows. Positions past the end
     are clamped, and rows that ask for one position follow each other.
     """
-    if len(positions) == 1:
+    shape = shape_of(queryset.model)
+    if (
+        len(positions) == 1
+        and is_whole_table(queryset, shape)
+        and is_whole_table(shape.model._default_manager.all(), shape)
+    ):
         [(row, position)] = positions.items()
         parent = (parents or {}).get(row, moves.UNSET)
         return moves.move(
@@ -135,7 +140,7 @@ def arrange(
         locks.require(store.shape.groups_of(place.list for place in found.values()))
         moved, left = _reparent(scope, found, adopters)
         lists = {found[pk].list for pk in asked}
-        rows = store.visible().filter(store.shape.covering(lists)).order_by(*store.order)
+        rows = scope.queryset.filter(shape.covering(lists)).order_by(*store.order)
         wanted = {
             list_id: {pk: current[pk] for pk in _fill(list(current), asked)}
             for list_id, current in _by_list(store, store.read(rows)).items()
@@ -240,40 +245,3 @@ def _untie(store: Store, wanted: Wanted) -> Wanted:
         for list_id, held in current.items()
         if len(set(held.values())) < len(held)
     }
-
-
-def _nulls_last(
-    model: Any, order_by: Iterable[Any], prefix: str = "", flip: bool = False
-) -> Iterator[Any]:
-    """Spell ``order_by`` arguments as expressions that put NULLs last."""
-    for term in order_by:
-        if isinstance(term, str):
-            if term == "?":
-                yield term
-                continue
-            name, descending = term.removeprefix("-"), term.startswith("-") != flip
-            related = _ordered_relation(model, name)
-            if related is None:
-                yield OrderBy(F(prefix + name), descending=descending, nulls_last=True)
-            else:
-                yield from _nulls_last(
-                    related, related._meta.ordering, f"{prefix}{name}__", descending
-                )
-            continue
-        order: Any = term.copy() if isinstance(term, OrderBy) else term.asc()
-        order.descending = order.descending != flip
-        order.nulls_last = None if order.nulls_first else True
-        yield order.prefix_references(prefix) if prefix else order
-
-
-def _ordered_relation(model: Any, path: str) -> Any:
-    """Return the model whose own ordering ``order_by(path)`` stands for, if any."""
-    for name in path.split("__"):
-        try:
-            field = model._meta.get_field(name)
-        except FieldDoesNotExist:
-            return None
-        if not field.related_model or name != field.name:
-            return None
-        model = field.related_model
-    return model if model._meta.ordering else None

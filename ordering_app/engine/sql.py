@@ -7,7 +7,7 @@ run them, and it cannot express recursion or an update from a list of pairs.
 from __future__ import annotations
 
 import json
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from itertools import islice
 from typing import Any, NamedTuple, TypeAlias
@@ -125,6 +125,30 @@ def pairs(connection: Any, field: AnyField, items: Iterable[tuple[Any, int]]) ->
     return sql, [json.dumps({str(pk): k for pk, k in items}, separators=(",", ":"))]
 
 
+def _batches(connection: Any, pk: AnyField, numbers: Mapping[Any, int]) -> Iterator[Fragment]:
+    items = ((pk.get_db_prep_value(row, connection), k) for row, k in numbers.items())
+    for _ in range(0, len(numbers), PAIRS_PER_STATEMENT):
+        yield pairs(connection, pk, islice(items, PAIRS_PER_STATEMENT))
+
+
+def assign(connection: Any, field: Any, numbers: Mapping[Any, int]) -> None:
+    """Give each row, named by primary key, its own value of an integer field."""
+    opts = field.model._meta
+    table, pk, column = (
+        quote(connection, n) for n in (opts.db_table, opts.pk.column, field.column)
+    )
+    for source, params in _batches(connection, opts.pk, numbers):
+        if connection.vendor == "mysql":
+            # A scan of the table would wait for the rows of other lists.
+            sql = (
+                f"UPDATE {source} v STRAIGHT_JOIN {table} t FORCE INDEX (PRIMARY) "
+                f"ON t.{pk} = v.i SET t.{column} = v.k"
+            )
+        else:
+            sql = f"UPDATE {table} AS t SET {column} = v.k FROM {source} v WHERE t.{pk} = v.i"
+        execute(connection, sql, params)
+
+
 def as_pairs(pk: str, table: str, selects: Iterable[str]) -> str:
     """Return the rows of some two-column queries as one, with the columns ``i, k``."""
     return " UNION ALL ".join([f"SELECT {pk} AS i, 0 AS k FROM {table} WHERE 1 = 0", *selects])
@@ -239,25 +263,14 @@ class Statements:
 
     def set_keys(self, keys: Mapping[Any, int]) -> None:
         """Give each row its own key."""
-        prepare, connection = self.shape.pk.get_db_prep_value, self.connection
-        items = ((prepare(pk, connection), key) for pk, key in keys.items())
-        table, pk, key = self.names.table, self.names.pk, self.names.key
-        for _ in range(0, len(keys), PAIRS_PER_STATEMENT):
-            source, params = pairs(connection, self.shape.pk, islice(items, PAIRS_PER_STATEMENT))
-            if self.ordering is not None:
-                # The join drops rows deleted meanwhile: deleting takes no lock.
-                rows = f"t.{pk}, v.k FROM {source} v JOIN {table} t ON t.{pk} = v.i WHERE 1 = 1"
-                self._insert_keys(rows, params)
-            elif connection.vendor == "mysql":
-                # A scan of the table would wait for the rows of other lists.
-                sql = (
-                    f"UPDATE {source} v STRAIGHT_JOIN {table} t FORCE INDEX (PRIMARY) "
-                    f"ON t.{pk} = v.i SET t.{key} = v.k"
-                )
-                execute(connection, sql, params)
-            else:
-                sql = f"UPDATE {table} AS t SET {key} = v.k FROM {source} v WHERE t.{pk} = v.i"
-                execute(connection, sql, params)
+        if self.ordering is None:
+            assign(self.connection, self.shape.key, keys)
+            return
+        table, pk = self.names.table, self.names.pk
+        for source, params in _batches(self.connection, self.shape.pk, keys):
+            # The join drops rows deleted meanwhile: deleting takes no lock.
+            rows = f"t.{pk}, v.k FROM {source} v JOIN {table} t ON t.{pk} = v.i WHERE 1 = 1"
+            self._insert_keys(rows, params)
 
     def copy_keys(self, rows: Fragment) -> None:
         """Give the rows that a query names their default keys in the named ordering."""

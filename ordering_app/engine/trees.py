@@ -114,8 +114,12 @@ def in_tree_order(queryset: AnyQuerySet, ordering: Any, depth: str = "depth") ->
     return result
 
 
+def same_group(store: Store, one: ListId, other: ListId) -> bool:
+    return store.same_list((None, *one[1:]), (None, *other[1:]))
+
+
 def require_same_group(store: Store, parents_list: ListId, childs_list: ListId) -> None:
-    if not store.same_list((None, *parents_list[1:]), (None, *childs_list[1:])):
+    if not same_group(store, parents_list, childs_list):
         names = " and ".join(store.shape.group_names)
         raise InvalidMove(
             f"The parent has another {names}. Pick a parent with the same {names}, "

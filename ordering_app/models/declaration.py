@@ -10,6 +10,7 @@ from django.db.backends.utils import names_digest
 from django.db.models.signals import class_prepared
 from django.dispatch import receiver
 
+from ordering_app.engine.loaded import watch_peer_fetches
 from ordering_app.engine.named import scope_attnames
 from ordering_app.engine.shape import KEY, Shape, shape_of
 from ordering_app.models.named import NamedOrdering
@@ -49,6 +50,7 @@ def _complete_sortable(model: Any) -> None:
     for field in shape.list_fields:
         if field.many_to_one:
             field.related_accessor_class = AppendingDescriptor  # type: ignore[attr-defined]
+        watch_peer_fetches(getattr(model, field.attname))
 
 
 def _index(shape: Shape) -> models.Index:

@@ -198,6 +198,8 @@ class Label(models.Model):
 class LabelledItem(Label, Item):
     """A child whose primary key is not the one of the table that holds the order."""
 
+    objects = SortableManager()
+
 
 class ShapeQuerySet(SortableQuerySet, PolymorphicQuerySet):
     pass

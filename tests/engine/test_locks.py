@@ -1,0 +1,176 @@
+"""Real threads on real connections."""
+
+import random
+import threading
+from contextlib import suppress
+from functools import partial
+
+import pytest
+from django.db import OperationalError, connection, transaction
+from django.db.models import Count
+
+from ordering_app.engine import gaps, locks, trees
+from ordering_app.engine.shape import shape_of
+from ordering_app.exceptions import CycleError
+from tests.helpers import in_threads, make, only_on, order
+from tests.testapp.models import Card, Node, Song, SongOrdering
+
+pytestmark = pytest.mark.django_db(transaction=True)
+WRITERS = range(8)
+
+
+def ties(model, *fields):
+    rows = model.objects.values(*fields, "sort_key").annotate(n=Count("*"))
+    return list(rows.filter(n__gt=1))
+
+
+def appending(board):
+    errors = in_threads(*[partial(make, Card, "abcde", board=board)] * 8)
+    assert Card.objects.count() == 40, errors
+    return errors, len(ties(Card, "board"))
+
+
+def moving(board):
+    rows = make(Card, "a" * 41, board=board)[::-1]
+
+    def write(writer):
+        for row in rows[1 + writer :: 8]:
+            Card.objects.move(row.pk, after=rows[0].pk)
+
+    return in_threads(*(partial(write, n) for n in WRITERS)), len(ties(Card, "board"))
+
+
+def crossing(board):
+    pairs = [make(Node, "ab") for _ in range(20)]
+
+    def write(writer):
+        for pair in pairs[writer // 2 :: 4]:
+            with suppress(CycleError):
+                pair[writer % 2].move_under(pair[1 - writer % 2])
+
+    errors = in_threads(*(partial(write, n) for n in WRITERS))
+    return errors, 20 - Node.objects.roots().count()  # A pair without a root is a cycle.
+
+
+@pytest.fixture
+def overlap(monkeypatch):
+    """Have writers wait a moment for each other between reading and writing."""
+    together = threading.Barrier(8)
+
+    def meet(module, name, patience):
+        function = getattr(module, name)
+
+        def wrapper(*args):
+            result = function(*args)
+            if threading.current_thread() is not threading.main_thread():
+                with suppress(threading.BrokenBarrierError):
+                    together.wait(patience)
+            return result
+
+        monkeypatch.setattr(module, name, wrapper)
+
+    def install(patience):
+        meet(gaps, "plan", patience)
+        meet(trees, "require_no_cycle", patience)
+
+    return install
+
+
+@pytest.mark.parametrize("damage", [appending, moving, crossing])
+def test_eight_writers_leave_no_tie_cycle_or_error(board, overlap, damage):
+    overlap(0.2)
+    assert damage(board) == ([], 0)
+
+
+@pytest.mark.parametrize("damage", [appending, moving, crossing])
+def test_the_same_writers_do_damage_without_the_lock(board, overlap, monkeypatch, damage):
+    # SQLite's transactions are themselves a lock, so those go too.
+    monkeypatch.setattr(locks.Locks, "run", lambda self, work: work())
+    overlap(2)
+    _errors, damaged = damage(board)
+    assert damaged
+
+
+def test_mixed_writers_keep_every_ordering_whole():
+    pks = [row.pk for row in make(Song, "abcdefgh")]
+    SongOrdering.objects.create(name="party")
+
+    def write(seed):
+        rng = random.Random(seed)
+        for _ in range(4):
+            ordering = rng.choice([None, "party"])
+            Song.objects.move(rng.choice(pks), position=rng.randrange(9), ordering=ordering)
+            Song.objects.reorder(rng.sample(pks, 4), ordering=ordering)
+            Song.objects.sort_by("?", ordering=ordering)
+            make(Song, "x")
+        SongOrdering.objects.create(name=str(seed))
+
+    assert in_threads(*(partial(write, n) for n in WRITERS)) == []
+    assert ties(Song) == ties(SongOrdering._keys, "ordering") == []
+    assert SongOrdering._keys.objects.count() == 40 * 9
+
+
+def test_rows_cross_between_two_lists_in_both_directions(board, other_board):
+    def carry(rows, target):
+        for row in rows:
+            Card.objects.move(row.pk, into={"board": target})
+
+    ours, theirs = make(Card, "abcdefgh" * 3, board=board), make(Card, "x" * 24, board=other_board)
+    assert not in_threads(partial(carry, ours, other_board), partial(carry, theirs, board))
+    assert (order(other_board.card_set), order(board.card_set)) == ("abcdefgh" * 3, "x" * 24)
+
+
+@only_on("postgresql", "mysql")
+def test_a_write_never_waits_for_another_list(board, other_board):
+    make(Card, "ba", board=board)
+    x, y = make(Card, "yx", board=other_board)
+
+    def write():
+        x.move_after(y)
+        make(Card, "z", board=other_board)
+        other_board.card_set.sort_by("-name")
+
+    with transaction.atomic():
+        board.card_set.sort_by("name")
+        make(Card, "c", board=board)
+        assert in_threads(write) == []
+    assert (order(board.card_set), order(other_board.card_set)) == ("abc", "zyx")
+
+
+@pytest.fixture
+def repeatable_read(monkeypatch):
+    level = "repeatable read"
+    if connection.vendor == "postgresql":
+        from django.db.backends.postgresql.psycopg_any import IsolationLevel
+
+        level = IsolationLevel.REPEATABLE_READ
+    monkeypatch.setitem(connection.settings_dict["OPTIONS"], "isolation_level", level)
+    connection.close()
+    yield
+    connection.close()
+
+
+@only_on("postgresql", "mysql")
+def test_an_outdated_snapshot_is_a_conflict_not_a_wrong_order(board, repeatable_read):
+    make(Card, "a", board=board)
+
+    @transaction.atomic
+    def append_late():
+        Card.objects.count()
+        assert in_threads(partial(make, Card, "b", board=board)) == []
+        make(Card, "c", board=board)
+
+    with pytest.raises(OperationalError) as caught:
+        append_late()
+    assert locks.is_conflict(caught.value)
+    assert order(Card) == "ab"
+
+
+@only_on("postgresql", "mysql")
+def test_writers_under_repeatable_read_all_finish(board, repeatable_read):
+    assert appending(board) == ([], 0)
+
+
+def test_the_stored_name_of_a_lock_is_stable():
+    # During a rolling upgrade, old and new servers must take the same lock.
+    assert locks.lock_name(shape_of(Card), (7,)) == "e3e3435c90b7bf186ca404e318c6f00c"

@@ -1,0 +1,68 @@
+import pytest
+from django.db.models import Count, F, Max, OuterRef, Q, Subquery
+
+from tests.helpers import make
+from tests.testapp.models import Board, Card, ChildItem, Item, Soft
+
+pytestmark = pytest.mark.django_db
+
+POSITIONS = {"c": 0, "a": 1, "b": 2, "x": 0, "y": 1, "m": 0, "n": 1}
+
+
+@pytest.fixture
+def cards(board, other_board):
+    make(Card, "abc", board=board)[2].move_to(0)
+    make(Card, "xy", board=other_board)
+    make(Card, "mn", board=None)
+
+
+@pytest.mark.parametrize(
+    "narrow",
+    [
+        lambda rows: rows,
+        lambda rows: rows[1:5],
+        lambda rows: rows.filter(name__in="byn"),
+        lambda rows: rows.filter(name__in="byn")[:2],
+        lambda rows: rows.filter(board=None)[1:],
+        lambda rows: rows.exclude(name="c").order_by("-name")[:4],
+        lambda rows: rows.filter(Q(name="b") | Q(board=None)),
+        lambda rows: rows.filter(board__card__name__in="ab").distinct(),
+        lambda rows: rows.annotate(n=Count("board__card")).filter(n=3).order_by("name")[:2],
+        lambda rows: rows.select_related("board").reverse()[:3],
+    ],
+)
+def test_positions_are_right_under_any_filter_or_slice(cards, narrow, django_assert_num_queries):
+    with django_assert_num_queries(1):
+        found = {row.name: row.position for row in narrow(Card.objects.with_position())}
+    assert found == {row.name: POSITIONS[row.name] for row in narrow(Card.objects.all())}
+    assert found
+
+
+def test_a_position_is_an_ordinary_annotation(cards, board):
+    rows = Card.objects.with_position()
+    assert set(rows.filter(position=1).values_list("name", flat=True)) == set("ayn")
+    assert rows.order_by("-position").first().name == "b"
+    assert rows.get(name="y").position == 1
+    assert rows.aggregate(last=Max("position")) == {"last": 2}
+    assert rows.annotate(number=F("position") + 1).get(name="b").number == 3
+    assert rows.count() == 7
+    last = rows.filter(board=OuterRef("pk")).order_by("-name").values("name")[:1]
+    assert Board.objects.annotate(last=Subquery(last)).get(pk=board.pk).last == "c"
+
+
+def test_positions_count_only_what_the_default_manager_shows():
+    a, b, c = make(Soft, "abc")
+    Soft.objects.filter(pk=a.pk).update(deleted=True)
+    assert [row.position for row in Soft.objects.with_position()] == [0, 1]
+    assert [row.position for row in Soft.everything.with_position()[:3]] == [None, 0, 1]
+    assert (c.get_position(), b.get_previous()) == (1, None)
+
+
+def test_a_child_model_has_the_positions_of_the_shared_list():
+    make(Item, "a")
+    make(ChildItem, "b")
+    assert [row.position for row in ChildItem.objects.with_position()[:1]] == [1]
+
+
+def test_the_annotation_can_have_another_name(cards):
+    assert Card.objects.with_position(name="index").get(name="b").index == 2

@@ -1,0 +1,51 @@
+import pytest
+
+from ordering_app import expressions
+from ordering_app.expressions import Alphabetical
+from tests.helpers import make, only_on
+from tests.testapp.models import Item
+
+pytestmark = pytest.mark.django_db
+
+
+def sorted_names(names, **options):
+    make(Item, names.split())
+    Item.objects.sort_by(Alphabetical("name", **options))
+    return " ".join(Item.objects.values_list("name", flat=True))
+
+
+@pytest.mark.parametrize("language", [None, "de", "xx", 'da"; DROP TABLE x; --', "\0"])
+def test_case_and_accents_do_not_split_the_alphabet(language):
+    names = sorted_names("Zypern Österreich peru Oman Ägypten albanien", language=language)
+    assert names == "Ägypten albanien Oman Österreich peru Zypern"
+
+
+@pytest.mark.parametrize("language", ["da", "da-DK", "DA_dk"])
+def test_a_language_brings_its_alphabet(language):
+    names = sorted_names("Åland Østrig Zambia Ægypten Andorra", language=language)
+    assert names == "Andorra Zambia Ægypten Østrig Åland"
+
+
+def test_numbers_can_be_in_natural_order():
+    assert sorted_names("a10 a2b a02a A1 b", natural=True) == "A1 a02a a2b a10 b"
+
+
+def test_names_that_differ_in_case_keep_their_order():
+    assert sorted_names("b B a A") == "a A b B"
+    Item.objects.sort_by(Alphabetical("name").desc())
+    assert [row.name for row in Item.objects.all()] == ["b", "B", "a", "A"]
+
+
+def test_nulls_go_last():
+    make(Item, "a")
+    make(Item, "b", rank=10)
+    make(Item, "c", rank=9)
+    Item.objects.sort_by(Alphabetical("rank", natural=True))
+    assert [row.name for row in Item.objects.all()] == ["c", "b", "a"]
+
+
+@only_on("sqlite")
+def test_without_icu_sqlite_folds_case_and_accents(monkeypatch):
+    monkeypatch.setattr(expressions.importlib.util, "find_spec", lambda name: None)
+    monkeypatch.setattr(expressions, "_collator", expressions._collator.__wrapped__)
+    assert sorted_names("Zambia Østrig åland Oman", language="da") == "åland Oman Østrig Zambia"
