@@ -6,3 +6,6 @@ class OrderingAppConfig(AppConfig):
     name = "ordering_app"
     verbose_name = _("Ordering")
     default_auto_field = "django.db.models.BigAutoField"
+
+    def ready(self) -> None:
+        from ordering_app import checks  # noqa: F401 (registers them)
