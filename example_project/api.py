@@ -1,3 +1,149 @@
-from django.urls import URLPattern, URLResolver
+"""Our own API, on the example's models."""
 
-urlpatterns: list[URLPattern | URLResolver] = []
+from typing import Any
+
+from django.db.models import QuerySet
+from django.urls import path
+from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerView
+from rest_framework import routers, serializers, viewsets
+from rest_framework.permissions import DjangoModelPermissions
+from rest_framework_simplejwt.views import TokenObtainPairView
+
+from example_project.catalog.models import Project, Record
+from example_project.cms.models import Document, Media
+from example_project.shop.models import Product
+from example_project.todos.models import TodoList
+from ordering_app.api import (
+    NestedTreeSerializerMixin,
+    SortableSerializerMixin,
+    SortableViewSetMixin,
+    TreeSortableFilterSet,
+    TreeSortableViewSetMixin,
+)
+
+
+class ProductSerializer(SortableSerializerMixin, serializers.ModelSerializer[Product]):
+    class Meta:
+        model = Product
+        fields = "__all__"
+
+
+class ProductViewSet(SortableViewSetMixin, viewsets.ModelViewSet[Product]):
+    """One list."""
+
+    queryset = Product.objects.all()
+    serializer_class = ProductSerializer
+    permission_classes = [DjangoModelPermissions]
+    filterset_fields = ["in_stock"]
+    sort_fields = ["name", "price"]
+
+
+class DocumentSerializer(SortableSerializerMixin, serializers.ModelSerializer[Document]):
+    class Meta:
+        model = Document
+        fields = ["id", "parent", "name", "code", "created", "updated"]
+
+
+class DocumentFilter(TreeSortableFilterSet):
+    class Meta:
+        model = Document
+        fields = ["code"]
+
+
+class DocumentViewSet(TreeSortableViewSetMixin, viewsets.ModelViewSet[Document]):
+    """A tree."""
+
+    queryset = Document.objects.all()
+    serializer_class = DocumentSerializer
+    permission_classes = [DjangoModelPermissions]
+    filterset_class = DocumentFilter
+    sort_fields = ["name", "code", "created", "updated"]
+
+
+class MediaSerializer(NestedTreeSerializerMixin, serializers.ModelSerializer[Media]):
+    class Meta:
+        model = Media
+        fields = ["id", "parent", "name"]
+
+
+class MediaFilter(TreeSortableFilterSet):
+    class Meta:
+        model = Media
+
+
+class MediaViewSet(TreeSortableViewSetMixin, viewsets.ReadOnlyModelViewSet[Media]):
+    """A nested tree: `?top_level=true` gives all of it."""
+
+    queryset = Media.objects.all()
+    serializer_class = MediaSerializer
+    filterset_class = MediaFilter
+    sort_fields = ["name"]
+
+
+class OwnProjectField(serializers.PrimaryKeyRelatedField[Project]):
+    def get_queryset(self) -> QuerySet[Project]:
+        return Project.objects.filter(members__user=self.context["request"].user)
+
+
+class RecordSerializer(SortableSerializerMixin, serializers.ModelSerializer[Record]):
+    project = OwnProjectField()
+
+    class Meta:
+        model = Record
+        fields = ["id", "project", "parent", "name"]
+
+
+class RecordFilter(TreeSortableFilterSet):
+    class Meta:
+        model = Record
+
+
+class RecordViewSet(TreeSortableViewSetMixin, viewsets.ModelViewSet[Record]):
+    """A tree for each of the caller's projects, with named orderings."""
+
+    queryset = Record.objects.all()
+    serializer_class = RecordSerializer
+    permission_classes = [DjangoModelPermissions]
+    filterset_class = RecordFilter
+    sort_fields = ["name"]
+    into_fields = ["project"]
+
+    def get_queryset(self) -> QuerySet[Record]:
+        return super().get_queryset().filter(project__members__user=self.request.user.pk)
+
+
+class TodoListSerializer(SortableSerializerMixin, serializers.ModelSerializer[TodoList]):
+    user = serializers.HiddenField(default=serializers.CurrentUserDefault())
+
+    class Meta:
+        model = TodoList
+        fields = ["id", "user", "name"]
+
+
+class TodoListViewSet(SortableViewSetMixin, viewsets.ModelViewSet[TodoList]):
+    """A list for each user, who needs no permission to order it."""
+
+    queryset = TodoList.objects.all()
+    serializer_class = TodoListSerializer
+    sort_fields = ["name"]
+
+    def get_queryset(self) -> QuerySet[TodoList]:
+        return super().get_queryset().filter(user=self.request.user.pk)
+
+    def has_reorder_permission(self, request: Any, rows: Any, *, changes_list: bool) -> bool:
+        return True
+
+
+router = routers.DefaultRouter()
+router.register("products", ProductViewSet)
+router.register("documents", DocumentViewSet)
+router.register("media", MediaViewSet)
+router.register("records", RecordViewSet)
+router.register("todo-lists", TodoListViewSet)
+
+urlpatterns = [
+    path("token/", TokenObtainPairView.as_view()),
+    path("schema/", SpectacularAPIView.as_view(), name="schema"),
+    path("docs/", SpectacularSwaggerView.as_view(url_name="schema")),
+    *router.urls,
+]

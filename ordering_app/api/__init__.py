@@ -1,0 +1,17 @@
+from importlib.util import find_spec
+
+from ordering_app.api.filters import SortableFilterSet, TreeSortableFilterSet
+from ordering_app.api.serializers import NestedTreeSerializerMixin, SortableSerializerMixin
+from ordering_app.api.viewsets import SortableViewSetMixin, TreeSortableViewSetMixin
+
+if find_spec("drf_spectacular"):
+    from ordering_app.api import openapi  # noqa: F401 (registers the schema's extensions)
+
+__all__ = [
+    "NestedTreeSerializerMixin",
+    "SortableFilterSet",
+    "SortableSerializerMixin",
+    "SortableViewSetMixin",
+    "TreeSortableFilterSet",
+    "TreeSortableViewSetMixin",
+]

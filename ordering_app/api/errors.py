@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from django.core.exceptions import RequestDataTooBig, TooManyFieldsSent
 from rest_framework import exceptions
 from rest_framework.settings import api_settings
 
@@ -27,13 +28,18 @@ class Busy(exceptions.APIException):
     wait = 1
 
 
+def invalid(message: str, code: str, field: str | None = None) -> exceptions.ValidationError:
+    return exceptions.ValidationError({field or api_settings.NON_FIELD_ERRORS_KEY: [message]}, code)
+
+
 def as_api_error(error: Exception) -> Exception:
     """Return the DRF exception that stands for ``error``, or ``error`` if none does."""
     if is_conflict(error):
         return Busy()
+    if isinstance(error, RequestDataTooBig | TooManyFieldsSent):
+        return BodyTooLarge(str(error))
     if isinstance(error, StaleOrder):
         return PreconditionFailed(str(error))
     if isinstance(error, OrderingError):
-        code = "cycle" if isinstance(error, CycleError) else "invalid_move"
-        return exceptions.ValidationError({api_settings.NON_FIELD_ERRORS_KEY: [str(error)]}, code)
+        return invalid(str(error), "cycle" if isinstance(error, CycleError) else "invalid_move")
     return error

@@ -12,7 +12,7 @@ from typing import IO, TYPE_CHECKING, Any, NoReturn
 from django.http import HttpRequest
 from django.utils.http import parse_header_parameters
 from rest_framework import parsers, serializers
-from rest_framework.exceptions import ParseError, UnsupportedMediaType
+from rest_framework.exceptions import NotFound, ParseError, UnsupportedMediaType
 from rest_framework.request import Request
 from rest_framework.views import APIView
 
@@ -44,10 +44,8 @@ class StrictJSONParser(parsers.JSONParser):
         media_type: str | None = None,
         parser_context: Mapping[str, Any] | None = None,
     ) -> Any:
-        limit = get_setting("MAX_BODY_SIZE")
-        body = stream.read(limit + 1)
-        if len(body) > limit:
-            raise BodyTooLarge(f"The body is larger than {limit} bytes. Send less at a time.")
+        body = stream.read(get_setting("MAX_BODY_SIZE") + 1)
+        _limit_size(len(body))
         text = _decode(body, media_type or "")
         try:
             data = json.loads(text, parse_int=_int, parse_float=_float, parse_constant=_float)
@@ -57,6 +55,11 @@ class StrictJSONParser(parsers.JSONParser):
             raise ParseError(f"The body is not valid JSON: {error}.") from None
         _inspect(data)
         return data
+
+
+def _limit_size(size: int) -> None:
+    if size > (limit := get_setting("MAX_BODY_SIZE")):
+        raise BodyTooLarge(f"The body is larger than {limit} bytes. Send less at a time.")
 
 
 def _declared_charset(media_type: str) -> str | None:
@@ -119,7 +122,7 @@ def _inspect(data: Any) -> None:
 
 
 class StrictInputMixin(_View):
-    """Puts ``StrictJSONParser`` in the place of DRF's own."""
+    # No docstring: DRF would show it as the description of every view.
 
     def get_parsers(self) -> list[parsers.BaseParser]:
         return [
@@ -132,6 +135,17 @@ class StrictInputMixin(_View):
         if request.encoding and not _reads_ascii(request.encoding):
             request.encoding = None
         return super().initialize_request(request, *args, **kwargs)
+
+    def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
+        super().initial(request, *args, **kwargs)
+        if any("\0" in str(value) for value in kwargs.values()):
+            raise NotFound
+        if any("\0" in value for _, values in request.query_params.lists() for value in values):
+            raise ParseError("The query string has a NUL character.")
+        # Before anything is read. Uploads have limits of their own.
+        length = str(request.META.get("CONTENT_LENGTH", ""))
+        if length.isdecimal() and "json" in request.content_type.lower().partition(";")[0]:
+            _limit_size(int(length[:MAX_DIGITS]))
 
 
 def _reads_ascii(charset: str) -> bool:
@@ -149,9 +163,10 @@ class IdField(serializers.Field[Any, Any, Any, Any]):
     def to_internal_value(self, data: Any) -> int | str:
         if type(data) is float and data.is_integer() and abs(data) < 2**53:
             return int(data)
-        if type(data) is int or (type(data) is str and data and not _UNSTORABLE.search(data)):
-            return data
-        self.fail("invalid")
+        if type(data) not in (int, str) or data == "" or _UNSTORABLE.search(str(data)):
+            self.fail("invalid")
+        value: int | str = data
+        return value
 
     def to_representation(self, value: Any) -> int | str:
         return value if isinstance(value, int) else str(value)
@@ -184,10 +199,7 @@ class AnyCaseChoiceField(serializers.ChoiceField):
     default_error_messages = {"invalid_choice": "Expected one of: {choices}."}
 
     def to_internal_value(self, data: Any) -> Any:
-        if isinstance(data, str):
-            if data in self.choices:
-                return data
-            for choice in self.choices:
-                if str(choice).casefold() == data.strip().casefold():
-                    return choice
-        self.fail("invalid_choice", choices=", ".join(map(str, self.choices)) or "(none)")
+        known = {str(choice).casefold(): choice for choice in self.choices}
+        if not isinstance(data, str) or data.strip().casefold() not in known:
+            self.fail("invalid_choice", choices=", ".join(map(str, self.choices)) or "(none)")
+        return data if data in self.choices else known[data.strip().casefold()]

@@ -21,7 +21,7 @@ _CHUNK = 2000
 
 
 class ReorderPermissionMixin(_View):
-    """Adds the rule for changing an order to the view's ``permission_classes``."""
+    # No docstring: DRF would show it as the description of every view.
 
     #: The actions that change an order and nothing else.
     _reorder_actions: ClassVar[Collection[str]] = ()
@@ -35,18 +35,7 @@ class ReorderPermissionMixin(_View):
         It takes ``reorder_<model>`` or ``change_<model>``, on the model or on
         each row. Only the latter will do if the rows go to another list.
         """
-        user, opts = request.user, rows.model._meta
-        if user is None:
-            return False
-        names = [
-            f"{opts.app_label}.{get_permission_codename(verb, opts)}"
-            for verb in _verbs(changes_list)
-        ]
-        if any(user.has_perm(name) for name in names):
-            return True
-        return rows.exists() and all(
-            any(user.has_perm(name, row) for name in names) for row in rows.iterator(_CHUNK)
-        )
+        return may_reorder(request.user, rows, changes_list)
 
     def get_permissions(self) -> Any:
         permissions = super().get_permissions()
@@ -75,6 +64,20 @@ class ReorderPermissionMixin(_View):
         ):
             for row in rows.iterator(_CHUNK):
                 self.check_object_permissions(request, row)
+
+
+def may_reorder(user: Any, rows: QuerySet[Any], changes_list: bool) -> bool:
+    if user is None:
+        return False
+    opts = rows.model._meta
+    names = [
+        f"{opts.app_label}.{get_permission_codename(verb, opts)}" for verb in _verbs(changes_list)
+    ]
+    if any(user.has_perm(name) for name in names):
+        return True
+    return rows.exists() and all(
+        any(user.has_perm(name, row) for name in names) for row in rows.iterator(_CHUNK)
+    )
 
 
 def _verbs(changes_list: bool) -> list[str]:

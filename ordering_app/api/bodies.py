@@ -1,0 +1,122 @@
+"""The bodies that the viewsets' actions take."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from rest_framework import serializers
+
+from ordering_app.api.lookups import has_orderings
+from ordering_app.api.parsers import AnyCaseChoiceField, IdField, IdListField
+from ordering_app.api.writes import PLACES
+
+_OPTIONAL: dict[str, Any] = {"required": False, "allow_null": True}
+
+
+def anchor_field(side: str, **kwargs: Any) -> IdField:
+    return IdField(help_text=f"The id of the row to go just {side}.", **_OPTIONAL, **kwargs)
+
+
+def ordering_field(**kwargs: Any) -> serializers.CharField:
+    return serializers.CharField(
+        max_length=100,
+        trim_whitespace=False,
+        help_text="The name of the ordering to change, in place of the default order.",
+        **_OPTIONAL,
+        **kwargs,
+    )
+
+
+def require_one_place(data: Mapping[str, Any]) -> None:
+    given = [name for name in PLACES if data.get(name) is not None]
+    if len(given) > 1:
+        message = f"{' and '.join(given)} contradict each other. Give one of them."
+        raise serializers.ValidationError(message, "contradiction")
+
+
+class Body(serializers.Serializer[Any]):
+    def __init__(self, *args: Any, model: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.model = model
+
+    def get_fields(self) -> dict[str, Any]:
+        fields = super().get_fields()
+        if self.model is None or has_orderings(self.model):
+            fields["ordering"] = ordering_field()
+        return fields
+
+    def to_internal_value(self, data: Any) -> Any:
+        # A misspelt name would otherwise do something else, and answer 200.
+        if isinstance(data, Mapping):
+            refuse_unknown(data, list(self.fields), "csrfmiddlewaretoken")
+        return super().to_internal_value(data)
+
+
+def refuse_unknown(data: Mapping[str, Any], known: list[str], *ignored: str) -> None:
+    for name in data:
+        if name not in known and name not in ignored:
+            message = f"This field is not accepted here. The fields are: {', '.join(known)}."
+            raise serializers.ValidationError({name[:80]: [message]}, "unknown")
+
+
+class IntoField(serializers.JSONField):
+    default_error_messages = {"not_a_dict": 'Expected an object, such as {{"{name}": ...}}.'}
+
+    def to_internal_value(self, data: Any) -> Any:
+        data = super().to_internal_value(data)
+        names = list(self.context["view"].into_fields)
+        if not isinstance(data, dict):
+            self.fail("not_a_dict", name=names[0])
+        refuse_unknown(data, names)
+        return data
+
+
+class MoveBody(Body):
+    before = anchor_field("before")
+    after = anchor_field("after")
+    position = serializers.IntegerField(
+        help_text="The index in the list: 0 is first, -1 is last.", **_OPTIONAL
+    )
+
+    def get_fields(self) -> dict[str, Any]:
+        fields, view = super().get_fields(), self.context["view"]
+        if view._is_tree:
+            fields["parent"] = IdField(  # type: ignore[assignment]
+                help_text="The id of the new parent, or null for the top level.", **_OPTIONAL
+            )
+        if view.into_fields:
+            fields["into"] = IntoField(help_text="The values of the new list.", **_OPTIONAL)
+        return fields
+
+    def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
+        require_one_place(attrs)
+        # A form cannot tell a blank parent from an absent one.
+        if hasattr(self.initial_data, "getlist") and self.initial_data.get("parent") == "":
+            del attrs["parent"]
+        if not ("parent" in attrs or attrs.get("into")) and all(
+            attrs.get(name) is None for name in PLACES
+        ):
+            names = ", ".join(name for name in self.fields if name != "ordering")
+            raise serializers.ValidationError(f"Say where to, with one of: {names}.", "required")
+        return attrs
+
+
+class ReorderBody(Body):
+    ids = IdListField(allow_empty=False, help_text="Rows of one list, in the order wanted.")
+
+
+class SortBody(Body):
+    direction = AnyCaseChoiceField(["asc", "desc"], default="asc")
+    language = serializers.CharField(
+        max_length=35, help_text='The alphabet for text, such as "da".', **_OPTIONAL
+    )
+    natural = serializers.BooleanField(default=False, help_text='Put "2" before "10" in text.')
+
+    def get_fields(self) -> dict[str, Any]:
+        choices = list(self.context["view"].sort_fields)
+        return {"field": AnyCaseChoiceField(choices), **super().get_fields()}
+
+
+class SortChildrenBody(SortBody):
+    recursive = serializers.BooleanField(default=False, help_text="Sort every level below.")

@@ -1,0 +1,122 @@
+"""Finds what a request names, among the rows that its view shows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
+
+from django.db.models import F
+from django_filters.rest_framework import DjangoFilterBackend
+from rest_framework.exceptions import ValidationError
+from rest_framework.filters import SearchFilter
+
+from ordering_app.api.errors import invalid
+from ordering_app.engine.named import orderings_for
+from ordering_app.engine.scope import parse_id
+from ordering_app.engine.shape import AnyField, AnyQuerySet, shape_of
+from ordering_app.engine.store import Store
+
+
+def field_for(rows: AnyQuerySet, name: str) -> AnyField:
+    """Return the field behind a name, a path or an annotation, or raise ``FieldError``."""
+    field: AnyField = F(name).resolve_expression(rows.query.clone()).output_field
+    return field
+
+
+def base_pk(row: Any) -> Any:
+    """Return a row's primary key in the table that holds the order."""
+    field = shape_of(type(row)).pk
+    return field.to_python(getattr(row, field.attname))
+
+
+def only(row: Any) -> AnyQuerySet:
+    return shape_of(type(row)).all_rows(row._state.db).filter(pk=base_pk(row))
+
+
+def has_orderings(model: Any) -> bool:
+    return shape_of(model).model._ordering_model is not None
+
+
+def find_ordering(rows: AnyQuerySet, name: Any) -> Any:
+    """Return the ordering of this name that covers the rows. Other groups' stay unknown."""
+    if not isinstance(name, str):
+        return name
+    found = list(orderings_for(rows).filter(name=name)[:2])
+    if len(found) > 1:
+        message = f"These rows have several orderings named {name!r}. Filter them to one list."
+        raise invalid(message, "ambiguous", "ordering")
+    if not found and rows.exists():
+        raise invalid(f"These rows have no ordering named {name!r}.", "does_not_exist", "ordering")
+    return found[0] if found else None
+
+
+def find_pks(rows: AnyQuerySet, lookup: str, ids: Sequence[Any]) -> list[Any]:
+    """Return the primary key for each id, or None where it is not among the rows."""
+    field = field_for(rows, lookup)
+    values = [parse_id(field, value) for value in ids]
+    known = {*values} - {None}
+    if lookup == "pk":
+        matches = among(rows, known)
+    else:
+        matches = rows.filter(**{f"{lookup}__in": known})
+    pks = dict(matches.order_by().values_list(lookup, "pk"))
+    return [pks.get(value) for value in values]
+
+
+def among(rows: AnyQuerySet, pks: Any) -> AnyQuerySet:
+    """Filter by any number of primary keys."""
+    return rows.filter(Store(shape_of(rows.model), rows.db).having(pks, rows.model._meta.pk))
+
+
+def unknown_id(rows: AnyQuerySet, name: str, value: Any) -> ValidationError:
+    message = f"There is no {rows.model._meta.verbose_name} with the id {str(value)[:80]!r}."
+    return invalid(message, "does_not_exist", name)
+
+
+def shows(view: Any, model: Any) -> bool:
+    """Tell whether a serializer's view is a view of the same lists."""
+    if getattr(view, "queryset", None) is None and not _defines_queryset(view):
+        return False
+    other = view.get_queryset().model
+    return bool(issubclass(other, shape_of(model).model))
+
+
+def _defines_queryset(view: Any) -> bool:
+    method = getattr(view, "get_queryset", None)
+    return method is not None and method.__module__ != "rest_framework.generics"
+
+
+def reachable(view: Any) -> AnyQuerySet:
+    """Return the rows that the caller could list. Backends that guard access still apply."""
+    rows = view.get_queryset()
+    with without_filters(view):
+        found: AnyQuerySet = view.filter_queryset(rows)
+    return found
+
+
+def without_filters(view: Any) -> AbstractContextManager[None]:
+    """Hide the query parameters by which the caller chose to narrow the view."""
+    names = []
+    for backend in view.filter_backends:
+        if issubclass(backend, SearchFilter):
+            names.append(backend.search_param)
+        elif issubclass(backend, DjangoFilterBackend):
+            filterset = backend().get_filterset_class(view, view.get_queryset())
+            filters = getattr(filterset, "base_filters", {})
+            names += [name for name, each in filters.items() if not each.extra.get("required")]
+    # A range filter adds a suffix to its name.
+    return without_parameters(view, lambda key: key in names or key.rpartition("_")[0] in names)
+
+
+@contextmanager
+def without_parameters(view: Any, is_hidden: Callable[[str], bool]) -> Iterator[None]:
+    request = view.request._request
+    sent = request.GET
+    request.GET = sent.copy()
+    for key in filter(is_hidden, sent):
+        del request.GET[key]
+    try:
+        yield
+    finally:
+        request.GET = sent

@@ -1,0 +1,165 @@
+"""One request's change to an order: checked, locked, recorded and versioned."""
+
+from __future__ import annotations
+
+import copy
+import re
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+from django.db import IntegrityError, OperationalError, router
+from django.utils.translation import gettext as _
+from rest_framework.exceptions import NotFound, PermissionDenied
+
+from ordering_app import history
+from ordering_app.api import lookups
+from ordering_app.api.errors import as_api_error, invalid
+from ordering_app.api.permissions import ReorderPermissionMixin, may_reorder
+from ordering_app.engine.shape import AnyQuerySet, shape_of
+from ordering_app.engine.transactions import get_version, run_locked
+from ordering_app.exceptions import OrderingError
+from ordering_app.managers import SortableQuerySet
+from ordering_app.models import Change
+
+
+
+ANCHORS = ("before", "after")
+PLACES = (*ANCHORS, "position")
+
+
+def offer_version(view: Any, version: str | None) -> None:
+    if version is None or not hasattr(view, "headers"):
+        return
+    view.headers["ETag"] = f'"{version}"'
+    # The version covers the order alone, so ConditionalGetMiddleware must not answer 304.
+    view.request.META.pop("HTTP_IF_NONE_MATCH", None)
+
+
+class Writer:
+    """Serves a view, or a serializer, which may have no view and no request."""
+
+    def __init__(self, model: Any, view: Any, request: Any) -> None:
+        self.model, self.shape, self.request = model, shape_of(model), request
+        self.view = view if lookups.shows(view, model) else None
+        self.lookup = getattr(self.view, "lookup_field", "pk")
+
+    @cached_property
+    def rows(self) -> AnyQuerySet:
+        """The rows that the caller may name, on the database that takes writes."""
+        rows: Any = lookups.reachable(self.view) if self.view else self.model._default_manager.all()
+        return self.on_primary(rows)
+
+    @property
+    def everything(self) -> SortableQuerySet[Any]:
+        return SortableQuerySet(self.model, using=self.rows.db)
+
+    def on_primary(self, rows: Any) -> AnyQuerySet:
+        primary: AnyQuerySet = rows.using(rows._db or router.db_for_write(rows.model))
+        return primary
+
+    def only(self, row: Any) -> AnyQuerySet:
+        return self.everything.filter(pk=row.pk)
+
+    def find(self, name: str, value: Any) -> Any:
+        [pk] = lookups.find_pks(self.rows, self.lookup, [value])
+        if pk is None:
+            raise lookups.unknown_id(self.rows, name, value)
+        return self.rows.model._base_manager.using(self.rows.db).get(pk=pk)
+
+    def check(self, rows: AnyQuerySet, *, changes_list: bool = False) -> None:
+        if isinstance(self.view, ReorderPermissionMixin):
+            self.view._check_reorder(rows, changes_list=changes_list)
+        elif self.request is not None and not may_reorder(self.request.user, rows, changes_list):
+            raise PermissionDenied
+
+    def list_of(self, row: Any, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Return, by attname, the list that a row would be in with these values."""
+        shape, row = self.shape, copy.copy(row)
+        names = {*shape.group_names, *shape.list_attnames, *(f.name for f in shape.list_fields)}
+        for name in names & values.keys():
+            # A nested serializer gives a dict, which stands for a row yet to be made.
+            setattr(row, name, None if isinstance(values[name], Mapping) else values[name])
+        return {name: getattr(row, name) for name in shape.list_attnames}
+
+    def changes_list(self, row: Any, values: Mapping[str, Any], anchor: Any = None) -> bool:
+        if self.shape.parent and anchor is not None and not self.names_parent(values):
+            values = {**values, self.shape.parent.attname: getattr(anchor, "parent_id", None)}
+        return self.list_of(row, values) != self.list_of(row, {})
+
+    def names_parent(self, values: Mapping[str, Any]) -> bool:
+        return bool(self.shape.parent) and ("parent" in values or "parent_id" in values)
+
+    def find_place(self, data: Mapping[str, Any]) -> dict[str, Any]:
+        """Return ``before``, ``after`` or ``position`` as ``move()`` takes it."""
+        return {
+            name: self.find(name, data[name]) if name in ANCHORS else data[name]
+            for name in PLACES
+            if data.get(name) is not None
+        }
+
+    def move(self, row: Any, **where: Any) -> Change:
+        try:
+            return self.everything.move(row, **where)
+        except IntegrityError as error:
+            message = "A constraint of the database forbids the row in that list. Pick another."
+            raise invalid(message, "constraint") from error
+
+    def record(self, change: Change, message: str) -> None:
+        if change.ordering is not None:
+            message += " " + _("Ordering: %(name)s.") % {"name": change.ordering}
+        history.record(getattr(self.request, "user", None), self.model, change, message)
+
+    def run(
+        self,
+        work: Callable[[], tuple[Change, AnyQuerySet]],
+        source: AnyQuerySet,
+        *,
+        rows: Sequence[Any] | None = None,
+        into: Mapping[str, Any] | None = None,
+    ) -> Change:
+        """Call ``work`` under the locks of ``source``, or of ``rows``, if If-Match allows.
+
+        It returns the change, and rows of the list whose version is to be offered.
+        """
+        # Read outside the lock, a later version could hide another writer's change.
+        earlier = get_version(source)
+
+        def locked() -> tuple[Change, str | None]:
+            change, changed = work()
+            return change, get_version(changed) if change else earlier
+
+        try:
+            change, version = run_locked(
+                source, locked, rows=rows, into=into, if_version=self._expected_versions()
+            )
+        except self.shape.model.DoesNotExist as error:
+            raise NotFound("The row was deleted meanwhile. Read the list again.") from error
+        except (OrderingError, OperationalError) as error:
+            if (answer := as_api_error(error)) is error:
+                raise
+            raise answer from error
+        offer_version(self.view, version)
+        return change
+
+    def _expected_versions(self) -> list[str] | None:
+        header = getattr(self.request, "META", {}).get("HTTP_IF_MATCH")
+        if header is None or header.strip() == "*":
+            return None
+        # Compressing proxies weaken a tag, and people forget its quotes.
+        return re.findall(r'[^\s",/]+', header)
+
+
+def describe_move(where: Mapping[str, Any]) -> str:
+    """Return the history's entry for the arguments of ``move()``."""
+    if "before" in where:
+        return _("Moved before “%(before)s”.") % where
+    if "after" in where:
+        return _("Moved after “%(after)s”.") % where
+    if where.get("parent") is not None:
+        return _("Moved under “%(parent)s”.") % where
+    if where.get("into"):
+        return _("Moved to another list.")
+    if "position" in where:
+        return _("Moved to position %(position)s, counting from 0.") % where
+    return _("Moved to the top level.") if "parent" in where else _("Moved to another list.")
