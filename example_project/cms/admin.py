@@ -1,0 +1,31 @@
+from typing import Any
+
+from django.contrib import admin
+from django.db.models import OuterRef, Subquery
+from django.db.models.functions import Coalesce
+from django.http import HttpRequest
+
+from example_project.cms.models import Document, Media, Variant
+from ordering_app.admin import TreeSortableAdmin
+
+
+class VariantInline(admin.TabularInline):  # type: ignore[type-arg]
+    model = Variant
+    extra = 0
+
+
+@admin.register(Document)
+class DocumentAdmin(TreeSortableAdmin):
+    list_display = ["name", "code", "updated"]
+    inlines = [VariantInline]
+    sort_fields = ["name", "code", "created", "updated"]
+    sort_languages = [("en-US", "English"), ("da-DK", "Danish"), ("de-DE", "German")]
+
+    def get_sort_expression(self, request: HttpRequest, field: str, language: str | None) -> Any:
+        if field == "name" and language:
+            variant = Variant.objects.filter(document=OuterRef("pk"), culture=language)
+            return Coalesce(Subquery(variant.values("name")), "name")
+        return super().get_sort_expression(request, field, language)
+
+
+admin.site.register(Media, TreeSortableAdmin)

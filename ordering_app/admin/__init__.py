@@ -1,0 +1,21 @@
+from ordering_app.admin.inlines import (
+    SortableInlineMixin,
+    SortableStackedInline,
+    SortableTabularInline,
+)
+from ordering_app.admin.options import (
+    SortableAdmin,
+    SortableAdminMixin,
+    TreeSortableAdmin,
+    TreeSortableAdminMixin,
+)
+
+__all__ = [
+    "SortableAdmin",
+    "SortableAdminMixin",
+    "SortableInlineMixin",
+    "SortableStackedInline",
+    "SortableTabularInline",
+    "TreeSortableAdmin",
+    "TreeSortableAdminMixin",
+]

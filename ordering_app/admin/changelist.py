@@ -1,0 +1,197 @@
+"""Which rows a change list shows, and in what order. Mixed into the theme's own class."""
+
+from __future__ import annotations
+
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, Any
+
+from django.contrib import admin
+from django.contrib.admin.options import IncorrectLookupParameters
+from django.contrib.admin.views.main import ORDER_VAR, ChangeList
+from django.core.exceptions import ObjectDoesNotExist
+from django.db.models import F, OrderBy
+from django.http import HttpRequest
+from django.utils.http import urlencode
+from django.utils.translation import gettext_lazy as _
+
+from ordering_app.admin import orderings, trees
+from ordering_app.admin.page import Page
+from ordering_app.engine.named import scope_of
+from ordering_app.engine.scope import parse_id
+from ordering_app.engine.shape import KEY, AnyQuerySet, shape_of
+from ordering_app.engine.store import key_expression
+
+if TYPE_CHECKING:
+    _Base = ChangeList
+else:
+    _Base = object
+
+ORDERING_VAR = "_ordering"
+#: With these, a tree's page holds one node's children, from the given index on.
+PARENT_VAR = "_parent"
+OFFSET_VAR = "_offset"
+
+
+@cache
+def combine(mixin: type, base: type) -> type:
+    """Return ``base``, which a theme or a project may have chosen, with our mixin."""
+    return base if issubclass(base, mixin) else type(base.__name__, (mixin, base), {})
+
+
+def _read_term(term: Any) -> tuple[str, bool]:
+    """Return the field that an ``order_by()`` term names, if any, and if it descends."""
+    if isinstance(term, str):
+        return term.removeprefix("-"), term.startswith("-")
+    order = term if isinstance(term, OrderBy) else term.asc()
+    expression: Any = order.expression
+    return expression.name if isinstance(expression, F) else "", order.descending
+
+
+class SortableChangeList(_Base):
+    #: Whether the rows are in the order set by hand, and not sorted by a column.
+    in_hand_order = True
+    descending = False
+    #: Whether a tree is shown as one, a level at a time.
+    nested = False
+    #: Whether the list goes on before, and after, the rows on this page.
+    continues = (False, False)
+
+    def __init__(
+        self, request: HttpRequest, model: Any, list_display: Any, *args: Any, **kwargs: Any
+    ) -> None:
+        @admin.display(description=_("Order"), ordering=KEY)
+        def ordering_handle(row: Any) -> str:
+            return self.ordering_page.cell(row)
+
+        self.shape = shape_of(model)
+        self.ordering_request = request
+        columns = list(list_display)
+        self.handle_column = int("action_checkbox" in columns[:1])
+        columns.insert(self.handle_column, ordering_handle)
+        super().__init__(request, model, columns, *args, **kwargs)
+        if self.sortable_by:
+            self.sortable_by: Any = [*self.sortable_by, ordering_handle]
+
+    @cached_property
+    def ordering_page(self) -> Page:
+        return Page(self, self.ordering_request)
+
+    @cached_property
+    def named_ordering(self) -> Any:
+        try:
+            return orderings.find(self.root_queryset, self.params.get(ORDERING_VAR))
+        except ObjectDoesNotExist as error:
+            raise IncorrectLookupParameters(error) from error
+
+    def get_filters_params(self, params: Any = None) -> dict[str, Any]:
+        ours = (ORDERING_VAR, PARENT_VAR, OFFSET_VAR)
+        found = super().get_filters_params(params)
+        return {name: value for name, value in found.items() if name not in ours}
+
+    def get_queryset(self, request: HttpRequest, *args: Any, **kwargs: Any) -> AnyQuerySet:
+        rows: AnyQuerySet = super().get_queryset(request, *args, **kwargs)
+        return rows.filter(**scope_of(self.named_ordering))
+
+    def get_ordering(self, request: HttpRequest, queryset: Any) -> list[Any]:
+        terms: list[Any] = super().get_ordering(request, queryset)
+        names = {name for field in self.shape.list_fields for name in (field.name, field.attname)}
+        read = [_read_term(term) for term in terms]
+        # Terms that only put whole lists in order, such as "board__name", may lead.
+        lead = next((i for i, (name, _) in enumerate(read) if name.split("__")[0] not in names), -1)
+        if read and read[lead][0] == KEY:
+            self.descending = read[lead][1]
+            terms = [terms[i] for i in range(lead) if read[i][0] not in self.shape.list_attnames]
+        elif self.params.get(ORDER_VAR) or self.model_admin.get_ordering(request):
+            self.in_hand_order = False
+            return terms
+        else:
+            terms = []
+        keys = dict.fromkeys([self.shape.pk.attname, self.lookup_opts.pk.attname])
+        order = [
+            *map(F, self.list_order),
+            key_expression(self.shape, self.named_ordering),
+            *map(F, keys),
+        ]
+        return [*terms, *(each.desc() if self.descending else each.asc() for each in order)]
+
+    @property
+    def list_order(self) -> tuple[str, ...]:
+        return self.shape.list_attnames
+
+    def get_ordering_field_columns(self) -> dict[int, Any]:
+        if self.in_hand_order and ORDER_VAR not in self.params:
+            return {self.handle_column: "desc" if self.descending else "asc"}
+        columns = super().get_ordering_field_columns()
+        if ORDER_VAR not in self.params:
+            columns.pop(self.handle_column, None)
+        return columns
+
+    def get_results(self, request: HttpRequest) -> None:
+        super().get_results(request)
+        if self.multi_page and not (self.show_all and self.can_show_all):
+            self.continues = (self.page_num > 1, self.page_num < self.paginator.num_pages)
+
+    def follow_formset(self) -> None:
+        """Show the rows that were submitted, each beside its own form.
+
+        Django pairs them by index, and rows may have moved since the page was made.
+        """
+        formset: Any = self.formset
+        forms = {form.instance.pk: form for form in formset.forms}
+        self.nested, self.continues = False, (False, False)
+        request = self.ordering_request
+        rows = self.apply_select_related(self.root_queryset.filter(pk__in=set(forms) - {None}))
+        self.result_list = list(rows.order_by(*self.get_ordering(request, rows)))
+        formset.forms = [forms[row.pk] for row in self.result_list]
+
+
+class TreeChangeList(SortableChangeList):
+    """Shows the top level, or one node's children. A search or a filter shows matches."""
+
+    @cached_property
+    def nested(self) -> bool:  # type: ignore[override]
+        groups = {name for f in self.shape.group_fields for name in (f.name, f.attname)}
+        filtered = any(name.split("__")[0] not in groups for name in self.get_filters_params())
+        return not (self.query or self.is_popup or filtered)
+
+    @property
+    def list_order(self) -> tuple[str, ...]:
+        # One level is read along the index. Matches are kept together by group.
+        parent, *group = self.shape.list_attnames
+        return (parent, *group) if self.nested else (*group, parent)
+
+    def get_results(self, request: HttpRequest) -> None:
+        if not self.nested:
+            super().get_results(request)
+        elif PARENT_VAR in self.params:
+            self._get_children(request)
+        else:
+            # Actions, exports and the count cover every node. Only the pages are of the top.
+            nodes, self.queryset = self.queryset, trees.top_level(self.queryset)
+            super().get_results(request)
+            self.queryset = nodes
+            total = self.full_result_count
+            whole = total is not None and nodes.query.where == self.root_queryset.query.where
+            self.result_count = total if whole and total else nodes.count()
+
+    def _get_children(self, request: HttpRequest) -> None:
+        offset = self.params.get(OFFSET_VAR, "0")
+        pk = parse_id(self.lookup_opts.pk, self.params[PARENT_VAR])
+        parent = self.queryset.filter(pk=pk).first()
+        if parent is None or not (offset.isdecimal() and len(offset) < 10):
+            raise IncorrectLookupParameters
+        start, end = int(offset), int(offset) + self.list_per_page
+        children = self.queryset.filter(**{self.shape.parent.attname: trees.link_of(parent)})
+        self.result_list = children[start:end]
+        self.result_count = self.full_result_count = len(self.result_list)
+        self.continues = (start > 0, children[end : end + 1].exists())
+        self.paginator = self.model_admin.get_paginator(request, self.result_list, end)
+        self.show_admin_actions = True
+        self.show_full_result_count = self.can_show_all = self.multi_page = False
+        if self.preserved_filters:
+            # After editing a child, come back to the page that it was opened on.
+            query = request.GET.copy()
+            for name in (PARENT_VAR, OFFSET_VAR):
+                query.pop(name, None)
+            kept = {"_changelist_filters": query.urlencode()} if query else {}
+            self.preserved_filters = urlencode(kept)

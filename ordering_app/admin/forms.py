@@ -1,0 +1,89 @@
+"""The fields that decide a row's list, in the change form and in ``list_editable``."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from django import forms
+from django.contrib.admin.views.autocomplete import AutocompleteJsonView
+from django.contrib.admin.widgets import AutocompleteSelect, ForeignKeyRawIdWidget
+from django.http import HttpRequest
+from django.utils.translation import gettext as _
+
+from ordering_app.admin import trees
+from ordering_app.engine.shape import shape_of
+
+if TYPE_CHECKING:
+    _FormSet = forms.BaseModelFormSet[Any, Any]
+else:
+    _FormSet = object
+
+
+class ParentSearchView(AutocompleteJsonView):
+    """Django's autocomplete, with paths to tell namesakes apart."""
+
+    def get_context_data(self, **kwargs: Any) -> dict[str, Any]:
+        context: dict[str, Any] = super().get_context_data(**kwargs)
+        rows = context["object_list"] = list(context["object_list"])
+        self.paths = {}
+        if getattr(self.model_admin.model, "_is_tree", False):
+            self.paths = trees.paths(self.model_admin.get_queryset(self.request), rows)
+        return context
+
+    def serialize_result(self, obj: Any, to_field_name: str) -> dict[str, str]:
+        result = super().serialize_result(obj, to_field_name)
+        if path := self.paths.get(obj.pk):
+            result["text"] = f"{path}{trees.SEPARATOR}{result['text']}"
+        return result
+
+
+class _ParentSelect(AutocompleteSelect):
+    url = ""
+
+    def get_url(self) -> str:
+        return self.url
+
+
+def parent_widget(model_admin: Any, request: HttpRequest, using: str | None) -> forms.Widget:
+    """Return a widget that does not list every node."""
+    site, field = model_admin.admin_site, shape_of(model_admin.model).parent
+    target = field.related_model
+    if not (site.is_registered(target) and site.get_model_admin(target).get_search_fields(request)):
+        return ForeignKeyRawIdWidget(field.remote_field, site, using=using)
+    widget = _ParentSelect(field, site, using=using)
+    widget.url = model_admin._url("parents")
+    return widget
+
+
+class EditableRows(_FormSet):
+    """The formset of ``list_editable``, whose rows may be dragged while it is open."""
+
+    def add_fields(self, form: Any, index: int | None) -> None:
+        super().add_fields(form, index)
+        for field in shape_of(self.model).list_fields:
+            if field.name not in form.fields:
+                continue
+            # A value that the editor left alone must not undo a drag made since.
+            bound = form[field.name]
+            if not form.is_bound or bound.html_initial_name in form.data:
+                bound.field.show_hidden_initial = True
+                if form.is_bound and not bound._has_changed():
+                    bound.field.disabled = True
+
+    def clean(self) -> None:
+        super().clean()
+        shape = shape_of(self.model)
+        moved = [form for form in self.forms if form.is_valid() and "parent" in form.changed_data]
+        if not shape.parent or len(moved) < 2:
+            return
+        # Each form was checked against the stored tree, not against the other forms.
+        nodes = [form.instance for form in moved]
+        known = trees.lineage(shape.all_rows(nodes[0]._state.db), (n.parent_id for n in nodes))
+        known |= {trees.link_of(node): node for node in nodes}
+        for form in moved:
+            seen, link = set(), form.instance.parent_id
+            while link in known and link not in seen:
+                seen.add(link)
+                link = known[link].parent_id
+            if trees.link_of(form.instance) in seen:
+                form.add_error("parent", _("Together, these parents would form a cycle."))

@@ -1,0 +1,155 @@
+"""The admin classes for lists and trees."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from django.contrib import admin, messages
+from django.core.checks import CheckMessage
+from django.db import models
+from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
+from django.template.response import TemplateResponse
+from django.urls import URLPattern, path, reverse
+from django.utils.translation import gettext as _
+
+from ordering_app.admin import checks, client, fields, forms, sorting, toolbar
+from ordering_app.admin.access import explain, may_reorder
+from ordering_app.admin.changelist import SortableChangeList, TreeChangeList, combine
+from ordering_app.admin.moving import move_view
+from ordering_app.models import Sortable, TreeSortable
+
+if TYPE_CHECKING:
+    from typing_extensions import TypeVar
+
+    # The default lets a project subclass these with or without naming its model.
+    _Model = TypeVar("_Model", bound=models.Model, default=Any)
+    _Mixin = admin.ModelAdmin
+else:
+    from typing import Generic, TypeVar
+
+    _Model = TypeVar("_Model")
+    _Mixin = Generic
+
+
+class SortableAdminMixin(_Mixin[_Model]):
+    """Lets editors drag and sort the rows of a ``Sortable``. Put it before ``ModelAdmin``."""
+
+    #: What "Sort by field" offers. None stands for the fields that the admin shows.
+    sort_fields: Sequence[str] | None = None
+    #: The ``(code, label)`` of each language that "Sort by field" offers.
+    sort_languages: Sequence[tuple[str, Any]] = ()
+
+    _model_base: type = Sortable
+    _changelist_mixin: type = SortableChangeList
+    _sort_action = staticmethod(sorting.sort_by_field)
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if self.actions is not None and (self.sort_fields is None or self.sort_fields):
+            self.actions = [*self.actions, self._sort_action]
+
+    def has_reorder_permission(self, request: HttpRequest, obj: _Model | None = None) -> bool:
+        """Tell whether the user may change the order: by default, with reorder or change."""
+        return may_reorder(self, request, obj)
+
+    def get_sort_fields(self, request: HttpRequest) -> Sequence[str]:
+        """Return the names that "Sort by field" offers."""
+        return fields.default_sort_fields(self) if self.sort_fields is None else self.sort_fields
+
+    def get_sort_expression(self, request: HttpRequest, field: str, language: str | None) -> Any:
+        """Return the value to sort by, for one of the sort fields and sort languages."""
+        term = fields.order_field(self, field) or field
+        if not isinstance(term, str):
+            return term
+        return models.F(term[1:]).desc() if term.startswith("-") else models.F(term)
+
+    def check(self, **kwargs: Any) -> list[CheckMessage]:
+        return [*super().check(**kwargs), *checks.check_admin(self, self._model_base)]
+
+    def get_urls(self) -> list[URLPattern]:
+        ours = [self._path("move", partial(move_view, self))]
+        ours.append(self._path("sort", partial(sorting.sort_view, self)))
+        return [*ours, *super().get_urls()]
+
+    def _path(self, name: str, view: Callable[..., Any]) -> URLPattern:
+        full_name = f"{self.opts.app_label}_{self.opts.model_name}_ordering_{name}"
+        return path(f"ordering/{name}/", self.admin_site.admin_view(view), name=full_name)
+
+    def _url(self, name: str) -> str:
+        name = name if name == "changelist" else f"ordering_{name}"
+        full_name = f"admin:{self.opts.app_label}_{self.opts.model_name}_{name}"
+        return reverse(full_name, current_app=self.admin_site.name)
+
+    def get_changelist(self, request: HttpRequest, **kwargs: Any) -> Any:
+        return combine(self._changelist_mixin, super().get_changelist(request, **kwargs))
+
+    def get_changelist_formset(self, request: HttpRequest, **kwargs: Any) -> Any:
+        formset = super().get_changelist_formset(request, **kwargs)
+        return type(formset.__name__, (forms.EditableRows, formset), {})
+
+    def changelist_view(
+        self, request: HttpRequest, extra_context: dict[str, Any] | None = None
+    ) -> HttpResponse:
+        response = self._explained(super().changelist_view, request, extra_context)
+        context = response.context_data if isinstance(response, TemplateResponse) else None
+        changelist: Any = context and context.get("cl")
+        if (
+            context
+            and isinstance(response, TemplateResponse)
+            and isinstance(changelist, SortableChangeList)
+        ):
+            if changelist.formset is not None and changelist.formset.is_bound:
+                changelist.follow_formset()
+            context["media"] += client.CHANGE_LIST_MEDIA
+            context["ordering_app"] = toolbar.context(changelist, request)
+            # Ours extends whichever template the project, a theme or another mixin chose.
+            context["ordering_app_base"] = response.resolve_template(response.template_name)
+            response.template_name = "ordering_app/admin/change_list.html"
+        return response
+
+    def changeform_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        return self._explained(super().changeform_view, request, *args, **kwargs)
+
+    def _explained(
+        self, view: Callable[..., HttpResponse], request: HttpRequest, *args: Any, **kwargs: Any
+    ) -> HttpResponse:
+        """Call a view, and report a save that was refused after its form was found valid."""
+        try:
+            return view(request, *args, **kwargs)
+        except Exception as error:
+            if request.method != "POST" or (reason := explain(error)) is None:
+                raise
+            message = _("The changes were not saved. %(reason)s") % {"reason": reason}
+            self.message_user(request, message, messages.ERROR)
+            return HttpResponseRedirect(request.get_full_path())
+
+
+class TreeSortableAdminMixin(SortableAdminMixin[_Model]):
+    """Shows a ``TreeSortable`` as a tree. Put it before ``ModelAdmin``."""
+
+    _model_base = TreeSortable
+    _changelist_mixin = TreeChangeList
+    _sort_action = staticmethod(sorting.sort_children_by_field)
+
+    def get_urls(self) -> list[URLPattern]:
+        view = forms.ParentSearchView.as_view(admin_site=self.admin_site)
+        return [self._path("parents", view), *super().get_urls()]
+
+    def get_search_fields(self, request: HttpRequest) -> Any:
+        return super().get_search_fields(request) or fields.default_search_fields(self)
+
+    def formfield_for_foreignkey(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
+        chosen = {*self.raw_id_fields, *self.radio_fields}
+        if db_field.name == "parent" and "parent" not in chosen and "widget" not in kwargs:
+            kwargs["widget"] = forms.parent_widget(self, request, kwargs.get("using"))
+        return super().formfield_for_foreignkey(db_field, request, **kwargs)
+
+
+class SortableAdmin(SortableAdminMixin[_Model], admin.ModelAdmin):  # type: ignore[type-arg]
+    """A ``ModelAdmin`` whose rows editors can drag and sort."""
+
+
+class TreeSortableAdmin(TreeSortableAdminMixin[_Model], admin.ModelAdmin):  # type: ignore[type-arg]
+    """A ``ModelAdmin`` that shows a tree, whose nodes editors can drag and sort."""

@@ -1,0 +1,129 @@
+"""What a page says about its rows: handles, positions, headings and paths."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+from django.contrib.admin.utils import display_for_field
+from django.db.models import prefetch_related_objects
+from django.http import HttpRequest
+from django.utils.html import format_html, format_html_join
+from django.utils.text import capfirst
+from django.utils.translation import gettext as _
+
+from ordering_app.admin import trees
+from ordering_app.engine.positions import positions_of
+from ordering_app.engine.shape import shape_of
+from ordering_app.engine.store import Store
+
+
+def name_groups(rows: Sequence[Any]) -> list[str]:
+    """Return a heading, such as "Board: Ideas", for the group of each row."""
+    if not rows:
+        return []
+    opts = rows[0]._meta
+    fields = [opts.get_field(name) for name in shape_of(opts.model).group_names]
+    prefetch_related_objects(rows, *(field.name for field in fields if field.is_relation))
+    return [", ".join(_describe(row, field) for field in fields) for row in rows]
+
+
+def _describe(row: Any, field: Any) -> str:
+    value = getattr(row, field.name)
+    if value is None or value == "":
+        value = _("None")
+    elif isinstance(value, bool) and not field.choices:
+        value = _("Yes") if value else _("No")
+    elif not field.is_relation:
+        value = display_for_field(value, field, "", avoid_link=True)
+    label = capfirst(getattr(field, "verbose_name", field.name))
+    return _("%(field)s: %(value)s") % {"field": label, "value": value}
+
+
+class Page:
+    """Each fact is read for the whole page at once."""
+
+    def __init__(self, changelist: Any, request: HttpRequest) -> None:
+        self.changelist = changelist
+        self.shape = changelist.shape
+        self.rows = list(changelist.result_list)
+        self.store = Store(self.shape, changelist.queryset.db, changelist.named_ordering)
+        self.may_reorder = not changelist.is_popup and (
+            changelist.model_admin.has_reorder_permission(request)
+        )
+        self.move_label = _("Move %(name)s")
+
+    def _list_of(self, row: Any) -> tuple[Any, ...]:
+        return tuple(getattr(row, name) for name in self.shape.list_attnames)
+
+    @cached_property
+    def _positions(self) -> dict[Any, int]:
+        return positions_of(self.store, [getattr(row, self.shape.pk.attname) for row in self.rows])
+
+    @cached_property
+    def _lists(self) -> dict[Any, tuple[Any, ...]]:
+        lists = {row.pk: self._list_of(row) for row in self.rows}
+        same = self.store.same_lists(lists.values())
+        return {pk: same[list_id] for pk, list_id in lists.items()}
+
+    @cached_property
+    def _numbers(self) -> dict[Any, tuple[int, int]]:
+        """Number each row's list and group, so that the page need not tell their values."""
+        lists: dict[Any, int] = {}
+        groups: dict[Any, int] = {}
+        return {
+            pk: (
+                lists.setdefault(list_id, len(lists)),
+                groups.setdefault(self.shape.group_of(list_id), len(groups)),
+            )
+            for pk, list_id in self._lists.items()
+        }
+
+    @cached_property
+    def _headings(self) -> dict[int, str]:
+        samples = {self._numbers[row.pk][1]: row for row in self.rows}
+        several = len(samples) > 1 or any(self.changelist.continues)
+        if not (several and self.shape.group_fields and self.changelist.in_hand_order):
+            return {}
+        return dict(zip(samples, name_groups(list(samples.values())), strict=True))
+
+    @cached_property
+    def _branches(self) -> set[Any]:
+        changelist = self.changelist
+        nodes = changelist.queryset if changelist.nested else changelist.root_queryset
+        return trees.with_children(nodes, self.rows)
+
+    @cached_property
+    def _paths(self) -> dict[Any, str]:
+        return trees.paths(self.changelist.root_queryset, self.rows)
+
+    def cell(self, row: Any) -> str:
+        changelist, name = self.changelist, str(row)
+        list_number, group = self._numbers[row.pk]
+        data: dict[str, Any] = {"list": list_number, "group": group}
+        if group in self._headings:
+            data["heading"] = self._headings[group]
+        if self.shape.parent and trees.link_of(row) in self._branches:
+            data["branch"] = ""
+        if self.shape.parent and not changelist.nested:
+            data["path"] = self._paths[row.pk]
+        handle = position = ""
+        if changelist.in_hand_order:
+            index = self._positions.get(getattr(row, self.shape.pk.attname))
+            position = "" if index is None else str(index + 1)
+        if self.may_reorder:
+            handle = format_html(
+                '<button type="button" class="ordering-handle" aria-label="{}"{}></button>',
+                self.move_label % {"name": name},
+                "" if changelist.in_hand_order else " disabled",
+            )
+        return format_html(
+            '<span class="ordering-row" data-id="{}" data-name="{}"{}>'
+            '{}<span class="ordering-position">{}</span></span>',
+            str(row.pk),
+            name,
+            format_html_join("", ' data-{}="{}"', data.items()),
+            handle,
+            position,
+        )

@@ -1,0 +1,247 @@
+"""The "Sort by field" page: choose, preview, then overwrite the order."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from django import forms
+from django.contrib import admin, messages
+from django.contrib.admin import helpers
+from django.contrib.admin.options import IncorrectLookupParameters
+from django.contrib.admin.utils import display_for_value, label_for_field, model_ngettext
+from django.core.exceptions import PermissionDenied
+from django.db import models
+from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
+from django.template.response import TemplateResponse
+from django.utils.text import capfirst
+from django.utils.translation import get_language, gettext_lazy, ngettext
+from django.utils.translation import gettext as _
+
+from ordering_app import history
+from ordering_app.admin import client, orderings, trees
+from ordering_app.admin.access import explain
+from ordering_app.engine.scope import Scope, parse_id
+from ordering_app.engine.transactions import run_locked
+from ordering_app.expressions import Alphabetical
+
+_PREVIEW_ROWS = 10
+_SELECTED = helpers.ACTION_CHECKBOX_NAME
+
+
+@admin.action(description=gettext_lazy("Sort by field"), permissions=["reorder"])
+def sort_by_field(model_admin: Any, request: HttpRequest, queryset: Any) -> HttpResponse:
+    return sort_view(model_admin, request)
+
+
+@admin.action(description=gettext_lazy("Sort children by field"), permissions=["reorder"])
+def sort_children_by_field(model_admin: Any, request: HttpRequest, queryset: Any) -> HttpResponse:
+    return sort_view(model_admin, request)
+
+
+class _SortForm(forms.Form):
+    field = forms.ChoiceField(label=gettext_lazy("Sort by"))
+    direction = forms.ChoiceField(
+        label=gettext_lazy("Direction"),
+        choices=[("asc", gettext_lazy("Ascending")), ("desc", gettext_lazy("Descending"))],
+    )
+    language = forms.ChoiceField(label=gettext_lazy("Language"), required=False)
+    natural = forms.BooleanField(
+        label=gettext_lazy("Numbers in natural order"),
+        help_text=gettext_lazy("In text, 2 comes before 10."),
+        required=False,
+    )
+    recursive = forms.BooleanField(
+        label=gettext_lazy("All levels below"),
+        help_text=gettext_lazy("Also sort the children of the children, and so on."),
+        required=False,
+    )
+
+    def __init__(self, data: Any, model_admin: Any, request: HttpRequest) -> None:
+        self.labels = {
+            name: label_for_field(name, model_admin.model, model_admin)
+            for name in model_admin.get_sort_fields(request)
+        }
+        if "field" not in data:
+            data = {"field": next(iter(self.labels), ""), "direction": "asc", "natural": "on"}
+        super().__init__(data)
+        fields: dict[str, Any] = self.fields
+        fields["field"].choices = [(name, capfirst(label)) for name, label in self.labels.items()]
+        fields["language"].choices = [("", _("Default")), *model_admin.sort_languages]
+        if not model_admin.sort_languages:
+            del fields["language"]
+        if not model_admin.model._is_tree:
+            del fields["recursive"]
+
+
+def sort_view(model_admin: Any, request: HttpRequest) -> HttpResponse:
+    if not (
+        model_admin.has_view_or_change_permission(request)
+        and model_admin.has_reorder_permission(request)
+    ):
+        raise PermissionDenied
+    data = request.POST if request.method == "POST" else request.GET
+    selected = data.getlist(_SELECTED)
+    across = request.POST.get("select_across") in ("1", "True")
+    # What is left of the query string is the change list's.
+    query = request.GET.copy()
+    query.pop(_SELECTED, None)
+    request.GET = query  # type: ignore[assignment]
+    suffix = f"?{query.urlencode()}" if query else ""
+    back = model_admin._url("changelist") + suffix
+    try:
+        sort = _Sort(model_admin, request, selected, across)
+    except IncorrectLookupParameters:
+        message = _("Those rows are no longer there. Nothing was sorted.")
+        model_admin.message_user(request, message, messages.WARNING)
+        return HttpResponseRedirect(back)
+    form = _SortForm(request.POST, model_admin, request)
+    if "_sort" in request.POST and "field" in request.POST and form.is_valid():
+        try:
+            model_admin.message_user(request, sort.run(form), messages.SUCCESS)
+            return HttpResponseRedirect(back)
+        except Exception as error:
+            if (reason := explain(error)) is None:
+                raise
+            form.add_error(None, _("Nothing was sorted. %(reason)s") % {"reason": reason})
+    title = _("Sort children by field") if sort.is_tree else _("Sort by field")
+    request.current_app = model_admin.admin_site.name
+    context = {
+        **model_admin.admin_site.each_context(request),
+        "title": title,
+        "original": title,
+        "opts": model_admin.opts,
+        "has_view_permission": True,
+        "media": model_admin.media + client.SORT_MEDIA,
+        "adminform": helpers.AdminForm(form, [(None, {"fields": list(form.fields)})], {}),
+        "errors": helpers.AdminErrorList(form, []),
+        "form_url": model_admin._url("sort") + suffix,
+        "back_url": back,
+        "selected": selected,
+        "select_across": across,
+        "subject": sort.describe(),
+        "preview": sort.preview(form) if form.is_valid() else None,
+    }
+    return TemplateResponse(request, "ordering_app/admin/sort.html", context)
+
+
+class _Sort:
+    """The rows that a request asks to sort."""
+
+    def __init__(
+        self, model_admin: Any, request: HttpRequest, selected: list[str], across: bool
+    ) -> None:
+        self.admin, self.request = model_admin, request
+        changelist = model_admin.get_changelist_instance(request)
+        self.ordering = changelist.named_ordering
+        self.is_tree = bool(changelist.shape.parent)
+        listed = Scope(changelist.queryset.order_by())
+        self.store = listed.store
+        self.rows: Any = listed.queryset
+        self.chosen: Any = None
+        if selected:
+            field = model_admin.opts.pk
+            pks = {parse_id(field, each) for each in selected} - {None}
+            self.chosen = self.rows if across else self.rows.filter(self.store.having(pks, field))
+            if not self.chosen.exists():
+                raise IncorrectLookupParameters
+            if not across and not all(
+                model_admin.has_reorder_permission(request, row) for row in self.chosen
+            ):
+                raise PermissionDenied
+        if self.is_tree and not changelist.nested:
+            # A search finds the parents. Their children need not match it.
+            self.rows = changelist.root_queryset.using(self.store.using).in_order(self.ordering)
+
+    def _rows(self, recursive: bool = False) -> Any:
+        if self.chosen is None:
+            return trees.top_level(self.rows) if self.is_tree and not recursive else self.rows
+        return (
+            trees.below(self.rows, self.chosen, recursive=recursive)
+            if self.is_tree
+            else self.chosen
+        )
+
+    def _terms(self, form: _SortForm) -> tuple[Any, Any]:
+        """Return the value that is compared, and the term for ``order_by()``."""
+        data = form.cleaned_data
+        language = data.get("language") or None
+        value = self.admin.get_sort_expression(self.request, data["field"], language)
+        descending = data["direction"] == "desc"
+        if isinstance(value, models.OrderBy):
+            value, descending = value.expression, descending != value.descending
+        term = value
+        kind = self.rows.annotate(_value=value).query.annotations["_value"].output_field
+        if isinstance(kind, models.CharField | models.TextField):
+            term = Alphabetical(value, language=language or get_language(), natural=data["natural"])
+        return value, models.OrderBy(term, descending=descending, nulls_last=True)
+
+    def describe(self) -> str:
+        if not self.is_tree:
+            message = _("The selected %(items)s exchange places. The others stay where they are.")
+            if self.chosen is None:
+                message = _("This overwrites the order of the %(items)s in the change list.")
+            message %= {"items": self.admin.opts.verbose_name_plural}
+        elif self.chosen is None:
+            message = _("This overwrites the order of the top level.")
+        else:
+            count = self.chosen.count()
+            message = ngettext(
+                "This overwrites the order of the children of %(count)d selected row.",
+                "This overwrites the order of the children of %(count)d selected rows.",
+                count,
+            ) % {"count": count}
+            if count == 1:
+                message = _("This overwrites the order of the children of “%s”.") % self.chosen[0]
+        return orderings.mention(message, self.ordering)
+
+    def preview(self, form: _SortForm) -> dict[str, Any]:
+        value, term = self._terms(form)
+        store = self.store.in_ordering(self.ordering)
+        rows = self._rows().annotate(_value=value)
+        rows = list(rows.order_by(*store.shape.list_attnames, term, *store.order)[:_PREVIEW_ROWS])
+        paths = trees.paths(self.rows, rows) if self.is_tree else {}
+        if len(set(paths.values())) < 2:
+            paths = {}
+        empty = self.admin.get_empty_value_display()
+        return {
+            "count": self._rows(form.cleaned_data.get("recursive", False)).count(),
+            "label": form.labels[form.cleaned_data["field"]],
+            "rows": [
+                (
+                    str(row),
+                    paths.get(row.pk),
+                    display_for_value(row._value, empty, isinstance(row._value, bool)),
+                )
+                for row in rows
+            ],
+        }
+
+    def run(self, form: _SortForm) -> str:
+        data = form.cleaned_data
+        term = self._terms(form)[1]
+        field = {"field": form.labels[data["field"]]}
+        entry = _("Sorted by %(field)s, ascending.")
+        if data["direction"] == "desc":
+            entry = _("Sorted by %(field)s, descending.")
+        entry = orderings.mention(entry % field, self.ordering)
+
+        def work() -> tuple[Any, int]:
+            rows = self._rows(data.get("recursive", False))
+            count = rows.count()
+            change = rows.sort_by(term, ordering=self.ordering)
+            history.record(self.request.user, self.admin.model, change, entry, per_list=True)
+            return change, count
+
+        change, count = run_locked(self.rows if self.chosen is None else self.chosen, work)
+        message = ngettext(
+            "Sorted %(count)d %(items)s by %(field)s.",
+            "Sorted %(count)d %(items)s by %(field)s.",
+            count,
+        )
+        if not change:
+            message = ngettext(
+                "%(count)d %(items)s was already in order by %(field)s.",
+                "%(count)d %(items)s were already in order by %(field)s.",
+                count,
+            )
+        return message % {**field, "count": count, "items": model_ngettext(self.admin.opts, count)}

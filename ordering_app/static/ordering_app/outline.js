@@ -1,0 +1,125 @@
+// The rows on a page as a tree, and where they may go. A flat list is a tree of one level.
+//
+// A block is the rows that move together. A target is {row, where}, with `where` one of
+// "before", "after" and "into". A placement is {row, parent, index, list}.
+"use strict";
+{
+    const { text } = window.orderingApp;
+
+    class Row {
+        /** Null while the row is off the page. */
+        parent = null;
+        children = [];
+        open = false;
+        /** Whether the first page of children is here, and whether more follow. */
+        loaded = true;
+        more = false;
+        /** Top-level rows can be of several lists and groups. Rows below go by their parent. */
+        list = null;
+        group = null;
+
+        constructor(properties) {
+            Object.assign(this, properties);
+        }
+
+        get depth() {
+            return this.ancestors().length - 1;
+        }
+
+        ancestors() {
+            const found = [];
+            for (let row = this.parent; row; row = row.parent) {
+                found.push(row);
+            }
+            return found;
+        }
+
+        siblings() {
+            return this.parent.children.filter((row) => row.list === this.list);
+        }
+
+        /** Return the rows shown below this one, top to bottom. */
+        shown() {
+            return this.open ? this.children.flatMap((row) => [row, ...row.shown()]) : [];
+        }
+    }
+
+    class Outline {
+        top = new Row({ open: true });
+
+        /** With `nestable`, rows may change parent. */
+        constructor(nestable = false) {
+            this.nestable = nestable;
+        }
+
+        add(row, parent = this.top) {
+            row.parent = parent;
+            parent.children.push(row);
+        }
+
+        /** Return the list that a target is in. */
+        listOf({ row, where }) {
+            const into = where === "into";
+            return { parent: into ? row : row.parent, list: into ? null : row.list };
+        }
+
+        /** Return why a block cannot go to a target, or "" if it can. */
+        refusal(block, target) {
+            const { parent, list } = this.listOf(target);
+            if ([parent, ...parent.ancestors()].some((row) => block.includes(row))) {
+                return text("ownSubtree");
+            }
+            if (target.row.group !== block[0].group) {
+                return text("otherList");
+            }
+            const stays = block.every((row) => row.parent === parent && row.list === list);
+            return stays || this.nestable ? "" : text("sameParent");
+        }
+
+        placements(block, target) {
+            const { parent, list } = this.listOf(target);
+            const others = parent.children.filter((row) => !block.includes(row));
+            let start = others.indexOf(target.row) + Number(target.where === "after");
+            if (target.where === "into") {
+                start = others.length;
+            }
+            // The end of a list that is not all here is off the page.
+            const home = target.where === "into" && parent.more ? null : parent;
+            return block.map((row, offset) => ({ row, parent: home, index: start + offset, list }));
+        }
+
+        /** Return the placements that leave rows where they are. */
+        whereNow(rows) {
+            return rows.map((row) => ({
+                row,
+                parent: row.parent,
+                index: row.parent?.children.indexOf(row),
+                list: row.list,
+            }));
+        }
+
+        changesNothing(block, target) {
+            const now = this.whereNow(block);
+            return this.placements(block, target).every((next, i) =>
+                ["parent", "index", "list"].every((name) => next[name] === now[i][name]),
+            );
+        }
+
+        /** Carry out placements, and return those that take them back. */
+        place(placements) {
+            const back = this.whereNow(placements.map(({ row }) => row));
+            for (const { row } of placements) {
+                row.parent?.children.splice(row.parent.children.indexOf(row), 1);
+                row.parent = null;
+            }
+            const placed = placements.filter(({ parent }) => parent);
+            for (const { row, parent, index, list } of placed.sort((a, b) => a.index - b.index)) {
+                parent.children.splice(index, 0, row);
+                Object.assign(row, { parent, list });
+            }
+            return back;
+        }
+    }
+
+    Object.assign(window.orderingApp, { Outline, Row });
+}

@@ -1,0 +1,177 @@
+// Dragging with a mouse, a finger or a pen.
+"use strict";
+{
+    const { Move, boxOf, create, handled, isRightToLeft } = window.orderingApp;
+
+    // Distances in pixels, times in milliseconds.
+    const SLACK = 4;
+    const OUTDENT = 24;
+    const SCROLL_EDGE = 56;
+    const SCROLL_SPEED = 1.2;
+    const LINGER = 800;
+
+    /** Return the target for a pointer at height `y`, `back` pixels towards the margin. */
+    function targetAt(move, y, back) {
+        const { outline } = move.surface;
+        const rows = outline.top.shown();
+        const row = rows.find((each) => boxOf(each).bottom > y);
+        if (!row) {
+            const last = outline.top.children.at(-1);
+            return move.block.includes(last) ? null : { row: last, where: "after" };
+        }
+        const box = boxOf(row);
+        const depth = (y - box.top) / (box.bottom - box.top);
+        if (move.block.includes(row)) {
+            return back > OUTDENT ? outdented(move, row, back) : null;
+        }
+        if (outline.nestable && depth > 0.28 && depth < 0.72) {
+            return { row, where: "into" };
+        }
+        // The middle of a row counts as its far side.
+        if (depth < (rows.indexOf(row) < rows.indexOf(move.row) ? 0.6 : 0.4)) {
+            return { row, where: "before" };
+        }
+        const child = row.open && row.children.find((each) => !move.block.includes(each));
+        const inHand = row.ancestors().some((each) => move.block.includes(each));
+        if (child && (outline.nestable || inHand || move.row.parent === row)) {
+            return { row: child, where: "before" };
+        }
+        return outdented(move, row, back);
+    }
+
+    /** The gap after a last child is also the gap after its parent. */
+    function outdented(move, row, back) {
+        const isLast = () => row.depth > 0 && row.parent.children.at(-1) === row;
+        for (; back > OUTDENT && isLast() && move.surface.outline.nestable; back -= OUTDENT) {
+            row = row.parent;
+        }
+        return move.block.includes(row) ? null : { row, where: "after" };
+    }
+
+    function scrollerOf(element) {
+        for (let each = element; each !== document.body; each = each.parentElement) {
+            const scrolls = /auto|scroll/.test(getComputedStyle(each).overflowY);
+            if (scrolls && each.scrollHeight > each.clientHeight + SLACK) {
+                return each;
+            }
+        }
+        return document.scrollingElement;
+    }
+
+    class Drag {
+        constructor(surface, row, start) {
+            this.move = new Move(surface, row);
+            this.start = this.pointer = start;
+            this.scroller = scrollerOf(surface.element);
+            this.reason = create("small");
+            this.ghost = create("div", { class: "ordering-ghost" }, this.move.name, this.reason);
+            document.body.append(this.ghost);
+            document.documentElement.classList.add("ordering-dragging");
+            this.frame = requestAnimationFrame((time) => this.tick(time, time));
+        }
+
+        follow(pointer) {
+            this.pointer = pointer;
+            const { clientX: x, clientY: y } = pointer;
+            const { ghost, move } = this;
+            const rtl = isRightToLeft();
+            const before = move.target;
+            move.aim(targetAt(move, y, (this.start.clientX - x) * (rtl ? -1 : 1)));
+            this.reason.textContent = move.refusal;
+            document.documentElement.classList.toggle("ordering-refused", Boolean(move.refusal));
+            const room = document.documentElement.clientWidth - ghost.offsetWidth;
+            const left = rtl ? x - 16 - ghost.offsetWidth : x + 16;
+            ghost.style.left = `${Math.max(0, Math.min(left, room))}px`;
+            // A finger would hide it.
+            ghost.style.top = `${y + (pointer.pointerType === "touch" ? -64 : 14)}px`;
+            const { row, where } = move.target ?? {};
+            if (row !== before?.row || where !== before?.where) {
+                clearTimeout(this.timer);
+                if (where === "into" && !move.refusal) {
+                    this.timer = setTimeout(() => move.surface.linger?.(row), LINGER);
+                }
+            }
+        }
+
+        /** Scroll while the pointer is near an edge that has rows beyond it. */
+        tick(previous, now) {
+            const { scroller } = this;
+            const whole = scroller === document.scrollingElement;
+            const view = whole ? { top: 0, bottom: innerHeight } : scroller.getBoundingClientRect();
+            const top = Math.max(view.top, 0) + SCROLL_EDGE;
+            const bottom = Math.min(view.bottom, innerHeight) - SCROLL_EDGE;
+            const rows = this.move.surface.element.getBoundingClientRect();
+            const y = this.pointer.clientY;
+            let pull = 0;
+            if (y < top && rows.top < top) {
+                pull = Math.max(y - top, -SCROLL_EDGE);
+            } else if (y > bottom && rows.bottom > bottom) {
+                pull = Math.min(y - bottom, SCROLL_EDGE);
+            }
+            const distance = (pull / SCROLL_EDGE) * SCROLL_SPEED * Math.min(now - previous, 50);
+            scroller.scrollBy({ top: distance, behavior: "instant" });
+            this.follow(this.pointer);
+            this.frame = requestAnimationFrame((time) => this.tick(now, time));
+        }
+
+        end() {
+            cancelAnimationFrame(this.frame);
+            clearTimeout(this.timer);
+            this.ghost.remove();
+            document.documentElement.classList.remove("ordering-dragging", "ordering-refused");
+        }
+    }
+
+    function enablePointer(surface) {
+        let dragged = false;
+
+        surface.element.addEventListener("pointerdown", (down) => {
+            dragged = false;
+            const row = down.isPrimary && down.button === 0 && handled(surface, down);
+            if (!row) {
+                return;
+            }
+            const listeners = new AbortController();
+            let drag = null;
+            const on = (type, listener) => {
+                const own = (event) =>
+                    (event.pointerId ?? down.pointerId) === down.pointerId && listener(event);
+                document.addEventListener(type, own, { signal: listeners.signal });
+            };
+            const finish = (how) => {
+                listeners.abort();
+                drag?.end();
+                drag?.move[how]();
+            };
+            down.target.setPointerCapture(down.pointerId);
+            on("pointermove", (event) => {
+                const way = Math.hypot(event.clientX - down.clientX, event.clientY - down.clientY);
+                if (!drag && way > SLACK) {
+                    dragged = true;
+                    drag = new Drag(surface, row, down);
+                }
+                drag?.follow(event);
+            });
+            on("pointerup", (event) => {
+                drag?.follow(event);
+                finish("drop");
+            });
+            on("pointercancel", () => finish("cancel"));
+            on("keydown", (event) => event.key === "Escape" && finish("cancel"));
+        });
+
+        // The click that ends a drag is not a click on the handle.
+        surface.element.addEventListener(
+            "click",
+            (event) => {
+                if (dragged && event.detail > 0) {
+                    event.stopPropagation();
+                }
+                dragged = false;
+            },
+            { capture: true },
+        );
+    }
+
+    window.orderingApp.enablePointer = enablePointer;
+}
