@@ -8,7 +8,7 @@ from typing import Any
 from rest_framework import serializers
 
 from ordering_app.api.lookups import has_orderings
-from ordering_app.api.parsers import AnyCaseChoiceField, IdField, IdListField
+from ordering_app.api.parsers import AnyCaseChoiceField, IdField, IdListField, parse_json
 from ordering_app.api.writes import PLACES
 
 _OPTIONAL: dict[str, Any] = {"required": False, "allow_null": True}
@@ -57,6 +57,8 @@ def refuse_unknown(data: Mapping[str, Any], known: list[str], *ignored: str) -> 
     for name in data:
         if name not in known and name not in ignored:
             message = f"This field is not accepted here. The fields are: {', '.join(known)}."
+            if name.lstrip().startswith("{"):  # As curl sends it unless told.
+                message = "This was sent as a form. Set Content-Type: application/json."
             raise serializers.ValidationError({name[:80]: [message]}, "unknown")
 
 
@@ -64,7 +66,8 @@ class IntoField(serializers.JSONField):
     default_error_messages = {"not_a_dict": 'Expected an object, such as {{"{name}": ...}}.'}
 
     def to_internal_value(self, data: Any) -> Any:
-        data = super().to_internal_value(data)
+        if getattr(data, "is_json_string", False):  # From a form.
+            data = parse_json(data or "null") or {}
         names = list(self.context["view"].into_fields)
         if not isinstance(data, dict):
             self.fail("not_a_dict", name=names[0])
@@ -82,7 +85,7 @@ class MoveBody(Body):
     def get_fields(self) -> dict[str, Any]:
         fields, view = super().get_fields(), self.context["view"]
         if view._is_tree:
-            fields["parent"] = IdField(  # type: ignore[assignment]
+            fields["parent"] = IdField(
                 help_text="The id of the new parent, or null for the top level.", **_OPTIONAL
             )
         if view.into_fields:
@@ -97,7 +100,7 @@ class MoveBody(Body):
         if not ("parent" in attrs or attrs.get("into")) and all(
             attrs.get(name) is None for name in PLACES
         ):
-            names = ", ".join(name for name in self.fields if name != "ordering")
+            names = ", ".join(name for name in self.get_fields() if name != "ordering")
             raise serializers.ValidationError(f"Say where to, with one of: {names}.", "required")
         return attrs
 

@@ -10,7 +10,7 @@ from django.core.checks import Error
 from django.core.exceptions import FieldError, ImproperlyConfigured
 from django.db.models import QuerySet
 from django.urls import get_resolver
-from django_filters.rest_framework import DjangoFilterBackend
+from django_filters.rest_framework import DjangoFilterBackend  # type: ignore[import-untyped]
 from rest_framework.filters import OrderingFilter
 from rest_framework.generics import GenericAPIView
 from rest_framework.serializers import HiddenField, ModelSerializer
@@ -109,9 +109,9 @@ def _sort_problems(view: Any, rows: QuerySet[Any]) -> Iterator[_Problem]:
             field_for(rows, name)
         except FieldError:
             # What get_queryset() annotates is known only during a request.
-            if not (annotates and name.isidentifier()):
+            if not annotates or not name.isidentifier() or "__" in name:
                 known = ", ".join(f.name for f in rows.model._meta.concrete_fields if f.name != KEY)
-                hint = f"Name an annotation, a path, or one of: {known}. Clients pick the direction."
+                hint = f"Name an annotation, a path, or one of these, without a sign: {known}."
                 yield 204, f"sort_fields names {name!r}, which the queryset does not have.", hint
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from django import forms
 from django.db import models
-from django_filters import rest_framework as filters
+from django_filters import rest_framework as filters  # type: ignore[import-untyped]
 from rest_framework import serializers
 
 from ordering_app.api.lookups import find_ordering, has_orderings
@@ -48,7 +48,9 @@ class ValueFilter(filters.Filter):  # type: ignore[misc]
     field_class = _ValueField
 
     def __init__(self, column: Any, label: str, **kwargs: Any) -> None:
-        super().__init__(getattr(column, "attname", column.name), label=label, column=column, **kwargs)
+        super().__init__(
+            getattr(column, "attname", column.name), label=label, column=column, **kwargs
+        )
         kind = "boolean" if isinstance(column, models.BooleanField) else "string"
         # For drf-spectacular, which may not be installed.
         self._spectacular_annotation = {"field": {"type": kind, "description": label}}
@@ -104,7 +106,7 @@ class SortableFilterSet(filters.FilterSet):  # type: ignore[misc]
         """Tell whether the filter of this name is ours, not a subclass's."""
         return getattr(cls.base_filters.get(name), "method", None) is _later
 
-    def filter_queryset(self, queryset: AnyQuerySet) -> AnyQuerySet:
+    def filter_queryset(self, queryset: AnyQuerySet) -> Any:
         rows = super().filter_queryset(queryset)
         # A name is resolved last, when the other filters have picked the list.
         ours = {name: v for name, v in self.form.cleaned_data.items() if self._adds(name)}

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 from django.db.models import F
-from django_filters.rest_framework import DjangoFilterBackend
+from django_filters.rest_framework import DjangoFilterBackend  # type: ignore[import-untyped]
 from rest_framework.exceptions import ValidationError
 from rest_framework.filters import SearchFilter
 
 from ordering_app.api.errors import invalid
-from ordering_app.engine.named import orderings_for
+from ordering_app.engine.named import orderings_for, scope_attnames
 from ordering_app.engine.scope import parse_id
 from ordering_app.engine.shape import AnyField, AnyQuerySet, shape_of
 from ordering_app.engine.store import Store
@@ -47,8 +47,26 @@ def find_ordering(rows: AnyQuerySet, name: Any) -> Any:
         message = f"These rows have several orderings named {name!r}. Filter them to one list."
         raise invalid(message, "ambiguous", "ordering")
     if not found and rows.exists():
-        raise invalid(f"These rows have no ordering named {name!r}.", "does_not_exist", "ordering")
+        raise _unknown_ordering(name)
     return found[0] if found else None
+
+
+def find_ordering_of_list(rows: AnyQuerySet, values: Mapping[str, Any], name: Any) -> Any:
+    """Do the same for the list with these values, which may have no rows yet."""
+    if not isinstance(name, str):
+        return name
+    model = shape_of(rows.model).model._ordering_model
+    scope = {attname: values[attname] for attname in scope_attnames(model)}
+    found = model._default_manager.using(rows.db).filter(name=name, **scope).first()
+    if found is None:
+        raise _unknown_ordering(name)
+    return found
+
+
+def _unknown_ordering(name: str) -> ValidationError:
+    return invalid(
+        f"These rows have no ordering named {name[:100]!r}.", "does_not_exist", "ordering"
+    )
 
 
 def find_pks(rows: AnyQuerySet, lookup: str, ids: Sequence[Any]) -> list[Any]:

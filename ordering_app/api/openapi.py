@@ -25,7 +25,7 @@ _ERRORS = {
     "404": "There is no such row or page.",
     "503": "Another writer holds the list. Send the request again after Retry-After.",
 }
-_BODY_ERRORS = {
+_WRITE_ERRORS = {
     "412": "The list has changed since the version in If-Match.",
     "413": "The body is too large.",
     "415": "The media type or the charset is not supported.",
@@ -51,13 +51,16 @@ class _SchemaMixin:
                     "schema": {"type": "string"},
                 }
         parameters = operation.setdefault("parameters", [])
-        if writes and not any(each.get("name") == "If-Match" for each in parameters):
+        if (writes or action == "destroy") and not any(
+            each.get("name") == "If-Match" for each in parameters
+        ):
             description = "The ETag of the list as it was read."
             header = {"in": "header", "name": "If-Match", "schema": {"type": "string"}}
             parameters.append({**header, "description": description})
         if action in self.view._reorder_actions and "requestBody" in operation:
             operation["requestBody"]["required"] = True
-        for status, description in sorted((_ERRORS | (_BODY_ERRORS if writes else {})).items()):
+        errors = _ERRORS | (_WRITE_ERRORS if writes or action == "destroy" else {})
+        for status, description in sorted(errors.items()):
             responses.setdefault(status, {"description": description})
         return operation
 

@@ -9,6 +9,7 @@ import re
 from collections.abc import Mapping
 from typing import IO, TYPE_CHECKING, Any, NoReturn
 
+from django.conf import settings
 from django.http import HttpRequest
 from django.utils.http import parse_header_parameters
 from rest_framework import parsers, serializers
@@ -46,15 +47,18 @@ class StrictJSONParser(parsers.JSONParser):
     ) -> Any:
         body = stream.read(get_setting("MAX_BODY_SIZE") + 1)
         _limit_size(len(body))
-        text = _decode(body, media_type or "")
-        try:
-            data = json.loads(text, parse_int=_int, parse_float=_float, parse_constant=_float)
-        except RecursionError:
-            _too_deep()
-        except ValueError as error:
-            raise ParseError(f"The body is not valid JSON: {error}.") from None
-        _inspect(data)
-        return data
+        return parse_json(_decode(body, media_type or ""))
+
+
+def parse_json(text: str) -> Any:
+    try:
+        data = json.loads(text, parse_int=_int, parse_float=_float, parse_constant=_float)
+    except RecursionError:
+        _too_deep()
+    except ValueError as error:
+        raise ParseError(f"The body is not valid JSON: {error}.") from None
+    _inspect(data)
+    return data
 
 
 def _limit_size(size: int) -> None:
@@ -133,7 +137,7 @@ class StrictInputMixin(_View):
     def initialize_request(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Request:
         # Django would decode the query string in the body's charset, and lose the filters.
         if request.encoding and not _reads_ascii(request.encoding):
-            request.encoding = None
+            request.encoding = settings.DEFAULT_CHARSET
         return super().initialize_request(request, *args, **kwargs)
 
     def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:

@@ -84,18 +84,21 @@ def _verbs(changes_list: bool) -> list[str]:
     return ["change"] if changes_list else ["reorder", "change"]
 
 
+def _operands(permission: Any) -> list[Any]:
+    return [permission.op1, permission.op2] if type(permission) in (AND, OR) else []
+
+
 def _leaves(permission: Any) -> Iterator[Any]:
-    if isinstance(permission, AND | OR):
-        yield from _leaves(permission.op1)
-        yield from _leaves(permission.op2)
-    else:
+    parts = _operands(permission)
+    if not parts:
         yield permission
+    for part in parts:
+        yield from _leaves(part)
 
 
 def _for_reordering(permission: Any, changes_list: bool) -> Any:
     """Make DRF's model permissions ask for ours, where POST would mean "add"."""
-    if isinstance(permission, AND | OR):
-        parts = (permission.op1, permission.op2)
+    if parts := _operands(permission):
         return type(permission)(*(_for_reordering(part, changes_list) for part in parts))
     if not isinstance(permission, DjangoModelPermissions):
         return permission

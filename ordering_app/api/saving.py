@@ -53,7 +53,7 @@ def save_in_place(
     """Call ``save``, which stores ``values``, and put the row where ``asked``."""
     writer, old = _writer(serializer), serializer.instance
     leaves = old is not None and writer.changes_list(old, values)
-    if not (asked or leaves):
+    if not (asked or leaves or writer.has_list_version):
         save()
         return
     shape = writer.shape

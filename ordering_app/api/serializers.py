@@ -11,6 +11,7 @@ from rest_framework import serializers
 
 from ordering_app.api import bodies, lookups
 from ordering_app.api.errors import invalid
+from ordering_app.api.parsers import IdField
 from ordering_app.api.saving import ListGuard, save_in_place
 from ordering_app.api.writes import ANCHORS, PLACES
 from ordering_app.engine import sql
@@ -93,8 +94,8 @@ class SortableSerializerMixin(_WithoutKey, metaclass=serializers.SerializerMetac
 
     @classmethod
     def many_init(cls, *args: Any, **kwargs: Any) -> Any:
-        many = super().many_init(*args, **kwargs)
-        many.__class__ = _loading_together(type(many))
+        many: Any = super().many_init(*args, **kwargs)
+        many.__class__ = _loading_together(many.__class__)
         return many
 
     def get_field_names(self, declared_fields: Any, info: Any) -> list[str]:
@@ -103,7 +104,7 @@ class SortableSerializerMixin(_WithoutKey, metaclass=serializers.SerializerMetac
         return list(dict.fromkeys([*names, *ours]))
 
     def _is_ours(self, name: str) -> bool:
-        kinds = (_PositionField, ChildrenField, bodies.IdField)
+        kinds = (_PositionField, ChildrenField, IdField)
         return isinstance(self._declared_fields.get(name), kinds)
 
     def get_fields(self) -> dict[str, Any]:
@@ -205,7 +206,8 @@ class NestedTreeSerializerMixin(SortableSerializerMixin):
     _nesting = False
 
     def _load_from(self, store: Store, rows: Sequence[Any]) -> None:
-        model, view = self.Meta.model, self.context.get("view")
+        model: Any = self.Meta.model
+        view = self.context.get("view")
         shown: Any = (
             lookups.reachable(view) if lookups.shows(view, model) else model._default_manager.all()
         )

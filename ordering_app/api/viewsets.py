@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -12,7 +12,7 @@ from rest_framework.decorators import action
 from rest_framework.exceptions import ValidationError
 from rest_framework.request import Request
 from rest_framework.response import Response
-from rest_framework.serializers import HiddenField
+from rest_framework.serializers import HiddenField, PrimaryKeyRelatedField
 from rest_framework.viewsets import GenericViewSet
 
 from ordering_app.api import bodies, lookups
@@ -72,7 +72,8 @@ class SortableViewSetMixin(StrictInputMixin, ReorderPermissionMixin, _ViewSet):
             if writer.changes_list(stored, into | parent, anchor):
                 writer.check(writer.only(row), changes_list=True)
             where |= {**parent, "into": into}
-            ordering = lookups.find_ordering(writer.only(row), self._ordering_name)
+            target = writer.list_of(stored, into)
+            ordering = lookups.find_ordering_of_list(writer.rows, target, self._ordering_name)
             change = writer.move(stored, **where, ordering=ordering)
             writer.record(change, describe_move(where))
             return change, writer.only(row)
@@ -158,6 +159,9 @@ class SortableViewSetMixin(StrictInputMixin, ReorderPermissionMixin, _ViewSet):
         for name, field in fields.items():
             if field is None or field.read_only or isinstance(field, HiddenField):
                 raise ValidationError({"into": {name: ["This field is read-only."]}}, "read_only")
+            # DRF would read the key 1.5 as 1.
+            if isinstance(field, PrimaryKeyRelatedField) and isinstance(sent[name], float):
+                raise ValidationError({"into": {name: ["Expected an id."]}}, "invalid")
         if not serializer.is_valid():
             raise ValidationError({"into": serializer.errors})
         values = serializer.validated_data
@@ -178,9 +182,14 @@ class SortableViewSetMixin(StrictInputMixin, ReorderPermissionMixin, _ViewSet):
         hidden = self._filters_by_ordering
         return lookups.without_parameters(self, lambda key: hidden and key == "ordering")
 
-    def _filtered(self, rows: AnyQuerySet) -> AnyQuerySet:
+    def _filtered(self, rows: AnyQuerySet) -> Any:
         with self._ignoring_ordering():
             return self.filter_queryset(rows)
+
+    def filter_queryset(self, queryset: Any) -> Any:
+        rows: Any = super().filter_queryset(queryset)
+        # An aggregate makes Django drop the model's ordering.
+        return rows if rows.ordered else rows.in_order()
 
     def get_object(self) -> Any:
         # Each group may have an ordering of that name. The row decides which.
@@ -194,7 +203,7 @@ class SortableViewSetMixin(StrictInputMixin, ReorderPermissionMixin, _ViewSet):
         return context
 
     def get_serializer(self, *args: Any, **kwargs: Any) -> Any:
-        posted = (getattr(self, "action_map", None) or {}).get("post")
+        posted = (getattr(self, "action_map", None) or {}).get("post", "")
         if posted in self._reorder_actions and not args and "instance" not in kwargs:
             return self._body(posted, **kwargs)  # For forms, OPTIONS and schemas.
         serializer = super().get_serializer(*args, **kwargs)
@@ -204,12 +213,24 @@ class SortableViewSetMixin(StrictInputMixin, ReorderPermissionMixin, _ViewSet):
             single.validators = [*single.validators, ListGuard()]
         return serializer
 
+    def perform_create(self, serializer: Any) -> None:
+        _save(serializer, super().perform_create)  # type: ignore[misc]
+
     def perform_update(self, serializer: Any) -> None:
-        save = partial(super().perform_update, serializer)  # type: ignore[misc]
-        if _is_plain(serializer):
-            save_in_place(serializer, save, serializer.validated_data, {})
-        else:
-            save()
+        _save(serializer, super().perform_update)  # type: ignore[misc]
+
+    def perform_destroy(self, instance: Any) -> None:
+        destroy, writer = super().perform_destroy, self._writer()  # type: ignore[misc]
+        if not writer.has_list_version:
+            destroy(instance)
+            return
+        row = writer.only(instance)
+
+        def work() -> _Result:
+            destroy(instance)
+            return Change(action="move"), row
+
+        writer.run(work, row)
 
     def paginate_queryset(self, queryset: Any) -> Any:
         if getattr(self.paginator, "max_limit", 0) is None:
@@ -224,6 +245,13 @@ class SortableViewSetMixin(StrictInputMixin, ReorderPermissionMixin, _ViewSet):
 
     def handle_exception(self, exc: Exception) -> Response:
         return super().handle_exception(as_api_error(exc))
+
+
+def _save(serializer: Any, perform: Callable[[Any], None]) -> None:
+    if _is_plain(serializer):
+        save_in_place(serializer, partial(perform, serializer), serializer.validated_data, {})
+    else:
+        perform(serializer)  # Our mixin does the same, whoever calls save().
 
 
 def _is_plain(serializer: Any) -> bool:

@@ -22,10 +22,9 @@ from ordering_app.exceptions import OrderingError
 from ordering_app.managers import SortableQuerySet
 from ordering_app.models import Change
 
-
-
 ANCHORS = ("before", "after")
 PLACES = (*ANCHORS, "position")
+_VERSION = re.compile("[0-9a-f]{12}-[0-9]+")
 
 
 def offer_version(view: Any, version: str | None) -> None:
@@ -141,6 +140,11 @@ class Writer:
             raise answer from error
         offer_version(self.view, version)
         return change
+
+    @property
+    def has_list_version(self) -> bool:
+        """Whether If-Match holds a list's version, and not a tag of the project's own."""
+        return any(_VERSION.fullmatch(tag) for tag in self._expected_versions() or ())
 
     def _expected_versions(self) -> list[str] | None:
         header = getattr(self.request, "META", {}).get("HTTP_IF_MATCH")

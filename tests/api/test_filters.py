@@ -1,0 +1,152 @@
+import pytest
+from django.contrib.admin.models import LogEntry
+from django_filters import rest_framework as filters
+
+from ordering_app.api import NestedTreeSerializerMixin, SortableFilterSet
+from tests.api.serving import accepted, filterset_for, refused, serializer_for
+from tests.helpers import make, make_tree, order, outline
+from tests.testapp.models import Card, Item, Node, Song, SongOrdering, Task, Topic, TopicOrdering
+
+pytestmark = pytest.mark.django_db
+
+
+def test_a_list_is_picked_by_its_fields(serve, board, other_board):
+    make(Card, "ab", board=board)
+    make(Card, "c", board=other_board)
+    make(Card, "d")
+    client = serve(Card)
+    assert client.names(f"?board={board.pk}") == "ab"
+    assert client.names("?board=null") == "d"
+    assert client.names("?board=0") == ""
+
+
+def test_text_and_boolean_fields_pick_a_list(serve):
+    make(Task, "a", lane="now")
+    make(Task, "b", lane="now", done=True)
+    make(Task, "c", lane="null")
+    client = serve(Task)
+    assert client.names("?lane=now&done=false") == "a"
+    assert client.names("?done=TRUE") == "b"
+    assert client.names("?lane=null") == "c"
+
+
+@pytest.mark.parametrize(
+    ("model", "query"),
+    [(Card, "board=x"), (Card, f"board={10**30}"), (Task, "done=maybe"), (Node, "top_level=2")],
+)
+def test_a_malformed_value_is_refused_and_sorts_nothing(serve, model, query):
+    make(model, "ba")
+    assert "No row can have this value" in refused(serve(model).sort(f"?{query}"))
+    assert order(model) == "ba"
+
+
+def test_parts_of_a_tree_are_picked(serve):
+    rows = make_tree(Node, "a(b(c)d)e")
+    client = serve(Node)
+    assert client.names(f"?parent={rows['a'].pk}") == "bd"
+    assert client.names("?top_level=true") == client.names("?parent=null") == "ae"
+    assert sorted(client.names("?top_level=false")) == list("bcd")
+    assert client.names(f"?descendants_of={rows['a'].pk}") == "bcd"
+    assert client.names(f"?descendants_of={rows['a'].pk}&parent={rows['b'].pk}") == "c"
+
+
+def test_the_descendants_of_a_node_can_be_sorted(serve):
+    rows = make_tree(Node, "f(e(dc)b)a")
+    accepted(serve(Node).sort(f"?descendants_of={rows['f'].pk}"))
+    assert outline(Node) == "f(be(cd))a"
+
+
+def test_a_hidden_node_has_no_descendants(serve):
+    rows = make_tree(Node, "a(b)")
+    client = serve(Node, queryset=Node.objects.exclude(name="a"))
+    assert client.names(f"?descendants_of={rows['a'].pk}") == ""
+
+
+def test_all_fields_leaves_the_key_out():
+    names = filterset_for(Item, fields="__all__").base_filters
+    assert "rank" in names
+    assert "sort_key" not in names
+
+
+def test_the_projects_own_filter_of_the_same_name_wins(serve):
+    class Filter(SortableFilterSet):
+        ordering = filters.OrderingFilter(fields=["name"])
+
+        class Meta:
+            model = Song
+
+    make(Song, "ab")
+    assert serve(Song, filterset_class=Filter).names("?ordering=-name") == "ba"
+
+
+class TestNamedOrderings:
+    @pytest.fixture
+    def songs(self):
+        songs = make(Song, "abc")
+        SongOrdering.objects.create(name="live")
+        return songs
+
+    def test_every_write_takes_one_and_leaves_the_default_order_alone(self, serve, songs):
+        a, b, c = songs
+        client = serve(Song)
+        assert accepted(client.move(c, before=a, ordering="live"))["position"] == 0
+        assert client.positions("?ordering=live") == {"c": 0, "a": 1, "b": 2}
+        accepted(client.reorder([b, c], ordering="live"))
+        assert client.names("?ordering=live") == "bac"
+        assert accepted(client.edit(a, position=2, ordering="live"))["position"] == 2
+        assert client.names("?ordering=live") == "bca"
+        accepted(client.sort(direction="desc", ordering="live"))
+        accepted(client.post("/rows/", {"name": "d", "position": 1, "ordering": "live"}), 201)
+        assert (client.names("?ordering=live"), client.names()) == ("cdba", "abcd")
+        assert LogEntry.objects.filter(change_message__endswith="Ordering: live.").count() == 5
+
+    def test_the_query_string_names_it_for_writes_too(self, serve, songs):
+        client = serve(Song)
+        accepted(client.sort("?ordering=live", direction="desc"))
+        accepted(client.post(f"/rows/{songs[1].pk}/move/?ordering=live", {"position": 0}))
+        assert (client.names("?ordering=live"), client.names()) == ("bca", "abc")
+        assert accepted(client.get(f"/rows/{songs[0].pk}/?ordering=live"))["position"] == 2
+
+    def test_an_unknown_name_is_refused_and_changes_nothing(self, serve, songs):
+        client = serve(Song)
+        for response in (
+            client.get("/rows/?ordering=lve"),
+            client.move(songs[2], position=0, ordering="lve"),
+            client.sort(direction="desc", ordering="lve"),
+            client.post("/rows/?ordering=lve", {"name": "d"}),
+        ):
+            assert "no ordering named 'lve'" in refused(response)
+        assert order(Song) == "abc"
+
+    def test_each_group_may_use_the_same_name(self, serve, board, other_board):
+        rows = make_tree(Topic, "a(b(de)c)", board=board)
+        make(Topic, "x", board=other_board)
+        for each in (board, other_board):
+            TopicOrdering.objects.create(name="web", board=each)
+        serializer = serializer_for(Topic, mixin=NestedTreeSerializerMixin)
+        client, top = serve(Topic, serializer_class=serializer), rows["a"].pk
+        body = {"field": "name", "direction": "desc", "recursive": True, "ordering": "web"}
+        accepted(client.post(f"/rows/{top}/sort-children/", body))
+        assert client.positions(f"{top}/children/?ordering=web") == {"c": 0, "b": 1}
+        assert client.names(f"{top}/descendants/?ordering=web") == "cbed"
+        assert client.names(f"?descendants_of={top}&ordering=web") == "cbed"
+        assert client.names(f"?parent={top}&ordering=web") == "cb"
+        children = accepted(client.get(f"/rows/{top}/?ordering=web"))["children"]
+        assert [(row["name"], row["position"]) for row in children] == [("c", 0), ("b", 1)]
+        assert "Filter them to one list" in refused(client.get("/rows/?ordering=web"))
+        assert outline(board.topic_set) == "a(b(de)c)"
+
+    def test_another_groups_ordering_looks_like_none(self, serve, board, other_board):
+        [a] = make(Topic, "a", board=board)
+        TopicOrdering.objects.create(name="secret", board=other_board)
+        client = serve(Topic, queryset=board.topic_set.all())
+        assert "no ordering named" in refused(client.get("/rows/?ordering=secret"))
+        assert "no ordering named" in refused(client.move(a, position=0, ordering="secret"))
+
+    def test_a_row_may_leave_the_group_that_the_ordering_covers(self, serve, board, other_board):
+        [a] = make(Topic, "a", board=board)
+        make(Topic, "x", board=other_board)
+        TopicOrdering.objects.create(name="web", board=other_board)
+        client, into = serve(Topic, into_fields=["board"]), {"board": other_board.pk}
+        accepted(client.move(a, into=into, position=0, ordering="web"))
+        assert (client.names("?ordering=web"), client.names()) == ("ax", "xa")
