@@ -91,7 +91,17 @@ def _schema(user: User) -> None:
 
 
 def _catalog(user: User) -> None:
-    project = Project.objects.create(name="Garden catalogue", languages=["en", "nl"])
+    garden = {
+        "Tools/Gereedschap": ["Spade/Spade", "Rake/Hark", "Pruning shears/Snoeischaar"],
+        "Seeds/Zaden": ["Tomato/Tomaat", "Basil/Basilicum", "Sunflower/Zonnebloem"],
+        "Furniture/Meubels": ["Bench/Bank", "Folding table/Klaptafel"],
+    }
+    _project(user, "Garden catalogue", garden)
+    _project(user, "Kitchen catalogue", {"Pans/Pannen": ["Wok/Wok", "Frying pan/Koekenpan"]})
+
+
+def _project(user: User, name: str, sections: dict[str, list[str]]) -> None:
+    project = Project.objects.create(name=name, languages=["en", "nl"])
     Member.objects.create(project=project, user=user)
 
     def add(names: str, parent: Record | None) -> Record:
@@ -101,11 +111,7 @@ def _catalog(user: User) -> None:
         )
 
     root = add("Catalogue/Catalogus", None)
-    for section, records in {
-        "Tools/Gereedschap": ["Spade/Spade", "Rake/Hark", "Pruning shears/Snoeischaar"],
-        "Seeds/Zaden": ["Tomato/Tomaat", "Basil/Basilicum", "Sunflower/Zonnebloem"],
-        "Furniture/Meubels": ["Bench/Bank", "Folding table/Klaptafel"],
-    }.items():
+    for section, records in sections.items():
         parent = add(section, root)
         for names in records:
             add(names, parent)

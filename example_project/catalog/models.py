@@ -40,9 +40,16 @@ class Record(TreeSortable):
     def __str__(self) -> str:
         return self.name
 
+    def name_in(self, language: str) -> str:
+        names = self.translations if isinstance(self.translations, dict) else {}
+        return str(names.get(language) or self.name)
+
 
 class RecordOrdering(NamedOrdering):
     id = models.UUIDField(primary_key=True, default=uuid.uuid4, editable=False)
     project = models.ForeignKey(Project, on_delete=models.CASCADE, related_name="orderings")
 
     sortable = Record
+
+    class Meta:
+        ordering = ["name"]

@@ -1,0 +1,104 @@
+"""Baasix: sort an item before or after another in a collection."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from django.utils.translation import gettext as _
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from ordering_app.api.dialects.base import DialectViewSet, Route
+from ordering_app.api.dialects.refusals import Refusal
+from ordering_app.engine.scope import parse_id
+from ordering_app.engine.shape import shape_of
+from ordering_app.models import Sortable
+
+
+class BaasixViewSet(DialectViewSet):
+    """One collection. ``serializer_class`` adds to each item's ``id`` and ``sort``."""
+
+    #: The collection's name in the path.
+    collection = ""
+
+    _prefixes = (r"(?:utils/sort|items)/(?P<collection>[^/]+)\Z", "utils/sort", "items")
+    _reorder_actions = {"sort"}
+
+    @classmethod
+    def _routes(cls) -> Iterable[Route]:
+        yield f"utils/sort/{re.escape(cls.collection)}", {"post": "sort"}
+        yield f"items/{re.escape(cls.collection)}", {"get": "list"}
+
+    def sort(self, request: Request, **kwargs: Any) -> Response:
+        rows = self._sortable_rows()
+        body = request.data if isinstance(request.data, dict) else {}
+        if (item := body.get("item")) in (None, ""):
+            raise Refusal(400, "Missing item ID to sort")
+        if (to := body.get("to")) in (None, ""):
+            raise Refusal(400, "Missing target ID to sort to")
+        mode = "before" if body.get("mode") is None else str(body["mode"]).strip().lower()
+        if mode not in ("before", "after"):
+            raise Refusal(400, f"Invalid mode '{_quote(body['mode'])}': use 'before' or 'after'")
+        self._check_reorder(self._with_ids([parse_id(self._id_field, item)]))
+        row = self._find(item, Refusal(404, f"Item with ID {_quote(item)} not found"))
+        anchor = self._find(to, Refusal(404, f"Target item with ID {_quote(to)} not found"))
+        position = 0
+
+        def move() -> Any:
+            nonlocal position
+            # An anchor would take a tree's node to its parent, which is more than sorting.
+            pair = rows.filter(pk__in=[row.pk, anchor.pk]).order_by()
+            lists = shape_of(rows.model).list_attnames
+            if lists and pair.values(*lists).distinct().count() > 1:
+                raise Refusal(400, f"Target item with ID {_quote(to)} is in another list")
+            change = rows.move(row, **{mode: anchor})
+            position = row.get_position()
+            return change
+
+        self._write(move, _("Moved through the API."), rows=[row])
+        data = {"item": item, "collection": self.collection, "newSort": position + 1}
+        return Response({"data": data})
+
+    def list(self, request: Request, **kwargs: Any) -> Response:
+        ordered = self._sortable_rows().in_order().with_position(name="_position")
+        rows = [*ordered][:: -1 if _descending(request.query_params.get("sort")) else 1]
+        data = [
+            {**extra, "id": self._id_of(row), "sort": row._position + 1}
+            for row, extra in zip(
+                rows, self._serialize(rows, self.get_serializer_class()), strict=True
+            )
+        ]
+        return Response({"data": data, "totalCount": len(data)})
+
+    def _sortable_rows(self) -> Any:
+        if not issubclass(self._rows.model, Sortable):
+            raise Refusal(400, f"Collection '{self.collection}' does not have a sort field")
+        return self._rows
+
+    def _not_found(self, request: Request, **kwargs: Any) -> Response:
+        if name := kwargs.get("collection"):
+            raise Refusal(404, f"Collection '{name}' does not exist")
+        return super()._not_found(request)
+
+    def _envelope(self, refusal: Refusal) -> Response:
+        message = refusal.message
+        if refusal.status == 401:
+            message = "Authentication required"
+        elif refusal.status == 403 and self.action == "sort" and "CSRF" not in message:
+            message = f"You don't have permission to sort items in '{self.collection}'"
+        error = {"message": message, "details": None, "statusCode": refusal.status}
+        return Response({"error": error}, refusal.status)
+
+
+def _quote(value: Any) -> str:
+    return (value if isinstance(value, str) else json.dumps(value))[:200]
+
+
+def _descending(sort: str | None) -> bool:
+    spelled = re.sub(r"\s", "", sort or "").lower()
+    if spelled not in ("", '{"sort":"asc"}', '{"sort":"desc"}'):
+        raise Refusal(400, 'Invalid sort: use {"sort":"asc"} or {"sort":"desc"}')
+    return "desc" in spelled

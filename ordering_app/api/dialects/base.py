@@ -1,0 +1,183 @@
+"""What the dialects share: routes, lookups, the write, and an envelope around every failure."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterable
+from functools import cached_property
+from typing import Any, ClassVar, TypeAlias
+
+from django.core.exceptions import ObjectDoesNotExist
+from django.core.signals import got_request_exception
+from django.db import router
+from django.urls import URLPattern, re_path
+from django.utils.log import log_response
+from rest_framework.negotiation import DefaultContentNegotiation
+from rest_framework.permissions import IsAuthenticated
+from rest_framework.renderers import JSONRenderer
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.serializers import Serializer
+from rest_framework.views import set_rollback
+from rest_framework.viewsets import GenericViewSet
+
+from ordering_app import history
+from ordering_app.api.dialects.refusals import Refusal, as_refusal
+from ordering_app.api.parsers import StrictInputMixin, StrictJSONParser
+from ordering_app.api.permissions import ReorderPermissionMixin
+from ordering_app.engine.changes import Change
+from ordering_app.engine.scope import Scope, parse_id
+from ordering_app.engine.shape import KEY
+from ordering_app.engine.transactions import run_locked
+
+#: A whole path as a regular expression, and the action for each method.
+Route: TypeAlias = tuple[str, dict[str, str]]
+
+
+class _AlwaysJSON(DefaultContentNegotiation):
+    def select_renderer(self, request: Any, renderers: Any, format_suffix: Any = None) -> Any:
+        return renderers[0], renderers[0].media_type
+
+
+class _ASCIIRenderer(JSONRenderer):
+    # Clients that guess the charset of application/json cannot get this wrong.
+    ensure_ascii = True
+
+
+class DialectViewSet(ReorderPermissionMixin, StrictInputMixin, GenericViewSet[Any]):
+    """The base of the dialects. ``lookup_field`` is the field whose values are the ids."""
+
+    # A project's defaults for these would change the wire format.
+    content_negotiation_class = _AlwaysJSON
+    filter_backends = ()
+    metadata_class = None
+    pagination_class = None
+    parser_classes = [StrictJSONParser]
+    renderer_classes = [_ASCIIRenderer]
+    schema = None
+    versioning_class = None
+
+    #: Any other path that starts like this is a 404 in the dialect's envelope.
+    _prefixes: ClassVar[tuple[str, ...]] = ()
+
+    @classmethod
+    def _routes(cls) -> Iterable[Route]:
+        raise NotImplementedError
+
+    def _envelope(self, refusal: Refusal) -> Response:
+        raise NotImplementedError
+
+    def _not_found(self, request: Request, **kwargs: Any) -> Response:
+        raise Refusal(404, "Not Found")
+
+    def get_permissions(self) -> Any:
+        others = [] if self.action == "_not_found" else super().get_permissions()
+        return [IsAuthenticated(), *others]
+
+    def permission_denied(self, request: Request, message: Any = None, code: Any = None) -> Any:
+        if not (request.user and request.user.is_authenticated):
+            raise Refusal(401, "Authentication required")
+        super().permission_denied(request, message, code)
+
+    def handle_exception(self, exc: Exception) -> Response:
+        set_rollback()
+        refusal = as_refusal(exc)
+        response = self._envelope(refusal or Refusal(500, "Internal Server Error"))
+        response.exception = True
+        if refusal is None:
+            # What Django does for an exception that a view lets through.
+            request = self.request._request
+            got_request_exception.send(sender=None, request=request)
+            text = "Internal Server Error: %s"
+            log_response(text, request.path, response=response, request=request, exception=exc)
+        elif refusal.status == 401:
+            response["WWW-Authenticate"] = self.get_authenticate_header(self.request) or "Bearer"
+        elif refusal.wait:
+            response["Retry-After"] = str(refusal.wait)
+        return response
+
+    def _visible(self) -> Any:
+        return self.filter_queryset(self.get_queryset())
+
+    @cached_property
+    def _rows(self) -> Any:
+        """The only rows that exist for this request. A write reads them where it writes."""
+        rows = self._visible()
+        writes = self.action in self._reorder_actions
+        return rows.using(self._write_alias(rows) if writes else rows.db)
+
+    @staticmethod
+    def _write_alias(rows: Any) -> str:
+        return str(rows._db or router.db_for_write(rows.model))
+
+    @cached_property
+    def _id_field(self) -> Any:
+        opts = self.get_queryset().model._meta
+        return opts.pk if self.lookup_field == "pk" else opts.get_field(self.lookup_field)
+
+    def _id_of(self, row: Any) -> Any:
+        return getattr(row, self._id_field.attname)
+
+    def _with_ids(self, ids: Collection[Any]) -> Any:
+        """Return the rows that have these parsed ids, however many."""
+        known = [each for each in ids if each is not None]
+        return self._rows.filter(Scope(self._rows).store.having(known, self._id_field))
+
+    def _pks(self, ids: Collection[Any]) -> dict[Any, Any]:
+        """Map those of these parsed ids that exist to primary keys."""
+        return dict(self._with_ids(ids).order_by().values_list(self.lookup_field, "pk"))
+
+    def _find(self, value: Any, otherwise: Refusal) -> Any:
+        """Return the row with an id as it was sent."""
+        row = self._with_ids([parse_id(self._id_field, value)]).order_by().first()
+        if row is None:
+            raise otherwise
+        return row
+
+    def _write(
+        self, work: Callable[[], Change], message: str, *, lock: Any = None, rows: Any = None
+    ) -> None:
+        """Make a change and its history entry in one transaction.
+
+        It holds the locks of ``rows``, or else of the queryset ``lock``.
+        """
+
+        def recorded() -> None:
+            history.record(self.request.user, self._rows.model, work(), message)
+
+        try:
+            run_locked(self._rows if lock is None else lock, recorded, rows=rows)
+        except ObjectDoesNotExist as error:
+            raise Refusal(404, "A row was deleted meanwhile.", "gone") from error
+
+    def _serializer(self, serializer_class: Any, **context: Any) -> Any:
+        """Return a serializer of the user's, or an empty one for None."""
+        context = {**self.get_serializer_context(), **context}
+        serializer: Any = (serializer_class or Serializer)(context=context)
+        serializer.fields.pop(KEY, None)  # fields = "__all__" must not publish the keys.
+        return serializer
+
+    def _serialize(self, rows: Iterable[Any], serializer_class: Any, **context: Any) -> Any:
+        serializer = self._serializer(serializer_class, **context)
+        return [serializer.to_representation(row) for row in rows]
+
+    def get_serializer_class(self) -> Any:
+        return self.serializer_class
+
+
+def dialect_urls(*viewsets: type[DialectViewSet]) -> list[URLPattern]:
+    """Return the routes of these viewsets.
+
+    They end in a 404 for every other path under each dialect's prefixes, so put
+    your own routes under those prefixes first.
+    """
+    routes = [
+        re_path(rf"^{pattern}\Z", viewset.as_view(dict(actions)))
+        for viewset in viewsets
+        for pattern, actions in viewset._routes()
+    ]
+    fallbacks = {
+        prefix: viewset.as_view(dict.fromkeys(viewset.http_method_names, "_not_found"))
+        for viewset in reversed(viewsets)
+        for prefix in viewset._prefixes
+    }
+    return routes + [re_path(rf"^{prefix}(?:/|\Z)", view) for prefix, view in fallbacks.items()]

@@ -1,0 +1,59 @@
+"""Describes a request body in place, where its shape depends on the view's model."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from rest_framework import serializers
+
+from ordering_app.api.parsers import IdField
+from ordering_app.engine.scope import parse_id
+
+
+class KeyField(IdField):
+    """An id that a model field could hold, parsed. Whether a row has it is not asked."""
+
+    default_error_messages = {"shape": "This is not a valid id."}
+
+    def __init__(self, model_field: Any, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.model_field = model_field
+
+    def to_internal_value(self, data: Any) -> Any:
+        value = parse_key(self.model_field, super().to_internal_value(data))
+        return self.fail("shape") if value is None else value
+
+
+def key_kind(field: Any) -> str:
+    """Return "uuid", "int" or "string"."""
+    while field.is_relation:
+        field = field.target_field
+    kind = field.get_internal_type()
+    return (
+        "uuid"
+        if kind == "UUIDField"
+        else "int"
+        if "Integer" in kind or "Auto" in kind
+        else "string"
+    )
+
+
+def parse_key(field: Any, value: Any) -> Any:
+    """Return an id as ``field`` holds it, or None if it has the wrong shape."""
+    # Django would read a number as a UUID.
+    if value is None or (not isinstance(value, str) and key_kind(field) == "uuid"):
+        return None
+    return parse_id(field, value)
+
+
+def obj(fields: dict[str, Any], **options: Any) -> Any:
+    """Return a serializer for a JSON object with these fields."""
+    serializer: Any = serializers.Serializer(**options)
+    for name, field in fields.items():
+        serializer.fields[name] = field
+    return serializer
+
+
+def validate(data: Any, fields: dict[str, Any]) -> Any:
+    """Return the values of a JSON object with these fields, or raise ``ValidationError``."""
+    return obj(fields).run_validation(data)

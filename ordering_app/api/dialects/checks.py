@@ -1,0 +1,150 @@
+"""System checks for the dialect viewsets that the project's URLs mount."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+from importlib.util import find_spec
+from typing import Any
+
+from django.conf import settings
+from django.core.checks import CheckMessage, Error
+from django.core.exceptions import FieldDoesNotExist, FieldError, ImproperlyConfigured
+from django.db.models import ManyToOneRel, Q
+from django.urls import get_resolver
+
+from ordering_app.api import jobs
+from ordering_app.api.dialects.baasix import BaasixViewSet
+from ordering_app.api.dialects.base import DialectViewSet
+from ordering_app.api.dialects.chronos import ChronosViewSet
+from ordering_app.api.dialects.datocms import DatoCMSViewSet
+from ordering_app.api.dialects.umbraco import UmbracoViewSet
+from ordering_app.api.dialects.unicat import UnicatViewSet
+from ordering_app.engine.shape import shape_of
+from ordering_app.models import Sortable, TreeSortable
+
+#: A check's number, its message and its hint.
+_Problems = Iterator[tuple[int, str, str]]
+
+
+def check_dialects(app_configs: Any = None, **kwargs: Any) -> list[CheckMessage]:
+    if not getattr(settings, "ROOT_URLCONF", None):
+        return []
+    return [
+        Error(message, hint=hint, obj=f"{view.__module__}.{view.__name__}", id=f"ordering_app.E{n}")
+        for view in dict.fromkeys(_mounted(get_resolver().url_patterns))
+        for n, message, hint in (*_check_options(view), *_check_model(view))
+    ]
+
+
+def _mounted(patterns: Iterable[Any]) -> Iterator[Any]:
+    for pattern in patterns:
+        yield from _mounted(getattr(pattern, "url_patterns", ()))
+        view = getattr(getattr(pattern, "callback", None), "cls", None)
+        if isinstance(view, type) and issubclass(view, DialectViewSet):
+            yield view
+
+
+def _check_options(view: Any) -> _Problems:
+    if issubclass(view, DatoCMSViewSet) and find_spec(jobs.TASKS_PACKAGE) is None:
+        hint = "Install django-tasks, which is the extra 'tasks', or use Django 6."
+        yield 301, "The DatoCMS dialect runs jobs, and there is no tasks package.", hint
+    if view.queryset is None and view.get_queryset is DialectViewSet.get_queryset:
+        yield 302, "The viewset has no rows.", "Set queryset, or override get_queryset()."
+    if issubclass(view, BaasixViewSet) and not re.fullmatch("[^/]+", view.collection):
+        yield 303, "collection is not a name for a path.", 'Set it, as in collection = "products".'
+    if issubclass(view, UnicatViewSet):
+        for hook in ("get_projects", "get_token"):
+            if getattr(view, hook) is getattr(UnicatViewSet, hook):
+                yield 303, f"{hook}() is missing.", f"Define {hook}(self, user) on the viewset."
+    rate = getattr(view, "throttle_rate", None)
+    if rate is not None and not re.fullmatch(r"[1-9]\d*/[smhd][a-z]*", str(rate)):
+        yield 303, f"throttle_rate is {rate!r}.", 'Give a rate such as "60/minute", or None.'
+
+
+def _check_model(view: Any) -> _Problems:
+    if view.queryset is None:
+        return
+    model = view.queryset.model
+    base = Sortable if issubclass(view, BaasixViewSet | ChronosViewSet) else TreeSortable
+    if not issubclass(model, base):
+        # Baasix has an answer for a collection that cannot be sorted.
+        if not issubclass(view, BaasixViewSet):
+            yield (
+                304,
+                f"{model._meta.label} is not a {base.__name__}.",
+                f"Subclass {base.__name__}.",
+            )
+        return
+    try:
+        shape = shape_of(model)
+    except ImproperlyConfigured:
+        return  # The model's own checks report it.
+    if view.lookup_field != "pk" and not getattr(_field(model, view.lookup_field), "unique", False):
+        yield _misnamed(view, "lookup_field", model, "a unique field")
+    if issubclass(view, ChronosViewSet):
+        yield from _check_lookups(view, model, "owner_field")
+        name = getattr(view, "list_field", None)
+        if name and not getattr(_field(model, name), "concrete", False):
+            yield _misnamed(view, "list_field", model, "a field")
+    if issubclass(view, UmbracoViewSet):
+        yield from _check_umbraco(view, model)
+    if issubclass(view, DatoCMSViewSet):
+        yield from _check_datocms(view, model)
+    if issubclass(view, UnicatViewSet):
+        yield from _check_group(view, model, "project_field")
+        if shape.model._ordering_model is None:
+            hint = f"Declare a NamedOrdering model with sortable = {model.__name__}."
+            yield 307, f"{model._meta.label} has no named orderings.", hint
+
+
+def _check_umbraco(view: Any, model: Any) -> _Problems:
+    yield from _check_lookups(view, model, "name_field", "create_date_field", "update_date_field")
+    if name := getattr(view, "variants_field", None):
+        if isinstance(relation := _field(model, name), ManyToOneRel):
+            options = ("variant_culture_field", "variant_name_field")
+            yield from _check_lookups(view, relation.related_model, *options)
+        else:
+            yield _misnamed(view, "variants_field", model, "a reverse foreign key")
+
+
+def _check_datocms(view: Any, model: Any) -> _Problems:
+    yield from _check_group(view, model, "item_type_field")
+    item_type = getattr(_field(model, view.item_type_field), "related_model", None)
+    if item_type and view.api_key_field and not _field(item_type, view.api_key_field):
+        yield _misnamed(view, "api_key_field", item_type, "a field")
+    try:
+        view.queryset.filter(view.fieldset_filter or Q())
+    except (FieldError, TypeError, ValueError) as error:
+        yield 305, f"fieldset_filter does not apply: {error}", 'Give one such as Q(kind="set").'
+
+
+def _check_group(view: Any, model: Any, option: str) -> _Problems:
+    name = getattr(view, option)
+    field = _field(model, name)
+    if not (field and field.concrete and field.many_to_one):
+        yield _misnamed(view, option, model, "a foreign key")
+    elif shape_of(model).group_fields != (field,):
+        hint = f'Set order_with_respect_to = "{name}" on the model.'
+        yield 306, f"{model._meta.label} does not have one tree per {name}.", hint
+
+
+def _check_lookups(view: Any, model: Any, *options: str) -> _Problems:
+    rows = view.queryset if model is view.queryset.model else model._base_manager
+    for option in options:
+        try:
+            rows.all().values(getattr(view, option))
+        except (FieldError, TypeError):
+            yield _misnamed(view, option, model, "a field")
+
+
+def _field(model: Any, name: str) -> Any:
+    try:
+        return model._meta.get_field(name)
+    except FieldDoesNotExist:
+        return None
+
+
+def _misnamed(view: Any, option: str, model: Any, kind: str) -> tuple[int, str, str]:
+    message = f"{option} is {getattr(view, option)!r}, which is not {kind} of {model._meta.label}."
+    return 305, message, f"Set {option} on the viewset to the name of {kind}."

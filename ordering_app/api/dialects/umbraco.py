@@ -1,0 +1,259 @@
+"""Umbraco: sort the children of a document or a media item, by a field or by hand."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from http import HTTPStatus
+from typing import Any, ClassVar
+
+from django.db.models import Exists, F, OuterRef, Q, Subquery, TextField, Value
+from django.db.models.functions import Coalesce, NullIf
+from django.utils.translation import gettext as _
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from ordering_app.api.dialects.base import DialectViewSet, Route
+from ordering_app.api.dialects.bodies import KeyField, obj, validate
+from ordering_app.api.dialects.refusals import Refusal
+from ordering_app.api.parsers import AnyCaseChoiceField
+from ordering_app.conf import get_setting
+from ordering_app.engine import sorting
+from ordering_app.engine.changes import Change
+from ordering_app.expressions import Alphabetical
+
+_API = "umbraco/management/api/v1"
+_MAX_TAKE = 1000
+_CULTURE = re.compile(r"[A-Za-z0-9_-]{1,35}")
+_TITLES = {
+    "NotFound": "The content could not be found",
+    "ParentNotFound": "The parent could not be found",
+    "ParentInvalid": "Invalid parent",
+    "SortingInvalid": "Invalid sorting options",
+    "NotAllowed": "Operation not permitted",
+    "InvalidRequest": "One or more validation errors occurred.",
+}
+_OPERATIONS = {
+    "bad_body": "InvalidRequest",
+    "bad_json": "InvalidRequest",
+    "cycle": "ParentInvalid",
+    "gone": "NotFound",
+    "invalid_move": "NotAllowed",
+}
+
+
+class UmbracoViewSet(DialectViewSet):
+    #: The fields behind ``Name``, ``CreateDate`` and ``UpdateDate``.
+    name_field = "name"
+    create_date_field = "created"
+    update_date_field = "updated"
+
+    _prefixes = (_API,)
+    _reorder_actions = {"sort_children", "sort", "move"}
+    _kind: ClassVar[str]
+
+    @classmethod
+    def _routes(cls) -> Iterable[Route]:
+        own, tree = f"{_API}/{cls._kind}", f"{_API}/tree/{cls._kind}"
+        yield f"{own}/root/sort-children", {"put": "sort_children"}
+        yield f"{own}/(?P<node>[^/]+)/sort-children", {"put": "sort_children"}
+        yield f"{own}/(?P<node>[^/]+)/move", {"put": "move"}
+        yield f"{own}/sort", {"put": "sort"}
+        yield f"{tree}/root", {"get": "root"}
+        yield f"{tree}/children", {"get": "children"}
+
+    def sort_children(self, request: Request, node: Any = None, **kwargs: Any) -> Response:
+        body = validate(request.data, self._sort_children_fields())
+        parent = self._parent(node)
+        field = body["field"]
+        if field == "Name":
+            key = self._name_key(body.get("culture"))
+        else:
+            key = F(self.create_date_field if field == "CreateDate" else self.update_date_field)
+        key = key.desc() if body["direction"] == "Descending" else key.asc()
+        message = _("Sorted the children by %(field)s, %(direction)s.") % body
+        self._write_children(parent, lambda: self._rows.sort_children(parent, key), message)
+        return Response()
+
+    def sort(self, request: Request, **kwargs: Any) -> Response:
+        entry = obj({"id": KeyField(self._id_field), "sortOrder": serializers.IntegerField()})
+        entries: Any = serializers.ListSerializer(child=entry, max_length=get_setting("MAX_IDS"))
+        body = validate(request.data, {"parent": self._reference(), "sorting": entries})
+        parent = self._parent((body.get("parent") or {}).get("id"))
+        wanted = {each["id"]: each["sortOrder"] for each in body["sorting"]}
+
+        def arrange() -> Change:
+            children = self._rows.filter(parent=parent)
+            pks = dict(children.order_by().values_list(self.lookup_field, "pk"))
+            if len(set(wanted.values())) < len(body["sorting"]):
+                raise Refusal(400, "An id or a sortOrder is repeated.", "SortingInvalid")
+            for each, index in wanted.items():
+                if each not in pks:
+                    raise Refusal(400, f"{each} is not a child of the parent.", "SortingInvalid")
+                if not 0 <= index < len(pks):
+                    message = f"sortOrder must be from 0 to {len(pks) - 1}, not {index}."
+                    raise Refusal(400, message, "SortingInvalid")
+            if not wanted:
+                return Change(action="reorder")
+            return sorting.arrange(self._rows, {pks[each]: n for each, n in wanted.items()})
+
+        self._write_children(parent, arrange, _("Reordered through the API."))
+        return Response()
+
+    def move(self, request: Request, node: str, **kwargs: Any) -> Response:
+        target = validate(request.data, {"target": self._reference()}).get("target")
+        row = self._find(node, self._missing(node))
+        parent = target and self._find(target["id"], self._missing(target["id"], "ParentNotFound"))
+        arrived = self._rows.filter(pk=row.pk, parent=parent)
+        stays = arrived.exists()
+        ends = [row.pk] if parent is None else [row.pk, parent.pk]
+        self._check_reorder(self._rows.filter(pk__in=ends), changes_list=not stays)
+
+        def move() -> Any:
+            return (
+                Change(action="move") if arrived.exists() else self._rows.move(row, parent=parent)
+            )
+
+        if not stays:
+            self._write(move, _("Moved through the API."), rows=[row])
+        return Response()
+
+    def root(self, request: Request, **kwargs: Any) -> Response:
+        return self._page(None)
+
+    def children(self, request: Request, **kwargs: Any) -> Response:
+        query = validate(request.query_params.dict(), {"parentId": KeyField(self._id_field)})
+        return self._page(self._parent(query["parentId"]))
+
+    def _page(self, parent: Any) -> Response:
+        paging = {
+            "skip": serializers.IntegerField(min_value=0, max_value=2**31 - 1, default=0),
+            "take": serializers.IntegerField(min_value=0, default=100),
+        }
+        query = validate(self.request.query_params.dict(), paging)
+        start, size = query["skip"], min(query["take"], _MAX_TAKE)
+        children = self._rows.filter(parent=parent).in_order()
+        link = children.model._meta.get_field("parent").target_field.attname
+        rows = list(
+            children.annotate(
+                _name=F(self.name_field),
+                _created=F(self.create_date_field),
+                _has_children=Exists(self._rows.filter(parent=OuterRef(link))),
+            )[start : start + size]
+        )
+        extras = self._serialize(rows, self.get_serializer_class())
+        items = [
+            extra
+            | {
+                "id": str(self._id_of(row)),
+                "parent": parent and {"id": str(self._id_of(parent))},
+                "hasChildren": row._has_children,
+                "createDate": row._created,
+                "variants": [{"name": row._name, "culture": None}],
+            }
+            for row, extra in zip(rows, extras, strict=True)
+        ]
+        self._complete(dict(zip(rows, items, strict=True)))
+        return Response({"total": children.count(), "items": items})
+
+    def _complete(self, items: dict[Any, dict[str, Any]]) -> None:
+        raise NotImplementedError
+
+    def _name_key(self, culture: str | None) -> Any:
+        return Alphabetical(self.name_field)
+
+    def _parent(self, value: Any) -> Any:
+        return None if value is None else self._find(value, self._missing(value))
+
+    def _missing(self, value: Any, status: str = "NotFound") -> Refusal:
+        return Refusal(404, f"There is no {self._kind} item with the id {value!s:.80}.", status)
+
+    def _write_children(self, parent: Any, work: Any, message: str) -> None:
+        children = self._rows.filter(parent=parent)
+        if parent is None:
+            self._check_reorder(children)
+            self._write(work, message, lock=children)
+        else:
+            self._check_reorder(self._rows.filter(Q(pk=parent.pk) | Q(parent=parent)))
+            self._write(work, message, rows=[parent])
+
+    def _sort_children_fields(self) -> dict[str, Any]:
+        return {
+            "field": AnyCaseChoiceField(["Name", "CreateDate", "UpdateDate"]),
+            "direction": AnyCaseChoiceField(["Ascending", "Descending"]),
+        }
+
+    def _reference(self) -> Any:
+        return obj({"id": KeyField(self._id_field)}, required=False, allow_null=True)
+
+    def _envelope(self, refusal: Refusal) -> Response:
+        phrase = HTTPStatus(refusal.status).phrase
+        status = _OPERATIONS.get(refusal.code, refusal.code) or phrase.title().replace(" ", "")
+        body = {
+            "type": "Error",
+            "title": _TITLES.get(status, phrase),
+            "status": refusal.status,
+            "detail": refusal.message,
+            "operationStatus": status,
+        }
+        if status == "InvalidRequest":
+            parsed = refusal.code == "bad_body"
+            body["errors"] = refusal.details if parsed else {"body": [refusal.message]}
+        return Response(body, refusal.status)
+
+
+class UmbracoDocumentViewSet(UmbracoViewSet):
+    """The document tree. ``serializer_class`` adds keys to the tree's items."""
+
+    #: The reverse relation to a document's names by culture. None if names do not vary.
+    variants_field: str | None = None
+    variant_culture_field = "culture"
+    variant_name_field = "name"
+
+    _kind = "document"
+
+    def _sort_children_fields(self) -> dict[str, Any]:
+        culture = serializers.CharField(required=False, allow_null=True, allow_blank=True)
+        return super()._sort_children_fields() | {"culture": culture}
+
+    def _variants(self) -> tuple[Any, Any]:
+        """Return all variants, and their foreign key to the document."""
+        relation = self._rows.model._meta.get_field(self.variants_field)
+        return relation.related_model._default_manager.using(self._rows.db), relation.field
+
+    def _name_key(self, culture: str | None) -> Any:
+        if not (culture and _CULTURE.fullmatch(culture)):
+            return super()._name_key(None)
+        name: Any = F(self.name_field)
+        if self.variants_field:
+            variants, key = self._variants()
+            names = variants.filter(
+                (key.attname, OuterRef(key.target_field.attname)),
+                (f"{self.variant_culture_field}__iexact", culture),
+            ).values(self.variant_name_field)
+            variant = NullIf(Subquery(names[:1]), Value(""), output_field=TextField())
+            name = Coalesce(variant, name, output_field=TextField())
+        return Alphabetical(name, language=culture)
+
+    def _complete(self, items: dict[Any, dict[str, Any]]) -> None:
+        if not self.variants_field:
+            return
+        variants, key = self._variants()
+        by_link = {getattr(row, key.target_field.attname): item for row, item in items.items()}
+        for link, culture, name in (
+            variants.filter((f"{key.attname}__in", list(by_link)))
+            .order_by(self.variant_culture_field)
+            .values_list(key.attname, self.variant_culture_field, self.variant_name_field)
+        ):
+            by_link[link]["variants"].append({"name": name, "culture": culture})
+
+
+class UmbracoMediaViewSet(UmbracoViewSet):
+    """The media tree. ``serializer_class`` adds keys to the tree's items."""
+
+    _kind = "media"
+
+    def _complete(self, items: dict[Any, dict[str, Any]]) -> None:
+        for row, item in items.items():
+            item["name"] = row._name

@@ -1,0 +1,303 @@
+"""What holds for every dialect."""
+
+import codecs
+import json
+from collections.abc import Callable
+from typing import NamedTuple
+
+import pytest
+from django.contrib.admin.models import LogEntry
+from django.db import connection
+from rest_framework.authentication import SessionAuthentication
+from rest_framework.permissions import AllowAny, BasePermission, DjangoModelPermissions
+from rest_framework.test import APIClient
+from rest_framework.throttling import BaseThrottle
+
+from example_project import dialects
+from example_project.catalog.models import Record
+from example_project.cms.models import Document
+from example_project.shop.models import Product
+from example_project.todos.models import Todo
+from ordering_app import history
+from tests.api.dialects.support import (
+    REORDER_ARTICLE,
+    UMBRACO,
+    client_for,
+    committed,
+    entry,
+    layout,
+    locked_by_another_writer,
+)
+from tests.factories import UserFactory
+from tests.helpers import order, outline
+
+
+class Call(NamedTuple):
+    """A request that changes an order."""
+
+    name: str
+    viewset: type
+    method: str
+    path: str
+    body: dict
+    read: Callable
+
+    def send(self, client, body=None, content_type="application/json", path=None, **extra):
+        data = json.dumps(self.body) if body is None else body
+        with committed():
+            return client.generic(self.method, path or self.path, data, content_type, **extra)
+
+
+def baasix(get):
+    rows = get("products")
+    body = {"item": rows["c"].pk, "to": rows["a"].pk, "mode": "after"}
+    return dialects.Products, "POST", "/utils/sort/products", body, lambda: order(Product)
+
+
+def datocms(get):
+    rows = get("entries")
+    body = {"data": [entry(rows["c"], 1, rows["S"]), entry(rows["T"], 1)]}
+    return dialects.Schema, "POST", REORDER_ARTICLE, body, layout
+
+
+def unicat(get):
+    rows, ordering = get("records"), get("orderings")[0]
+    named = {
+        "record": rows["c"],
+        "parent": rows["a"],
+        "before_record": rows["x"],
+        "ordering": ordering,
+    }
+    body = {name: str(row.pk) for name, row in named.items()} | {"languages": ["en"]}
+    path = f"/api/p/{ordering.project_id}/records/move"
+    return dialects.Records, "POST", path, body, lambda: outline(Record, ordering)
+
+
+def umbraco(get):
+    rows = get("documents")
+    body = {
+        "parent": {"id": str(rows["p"].pk)},
+        "sorting": [{"id": str(rows["c"].pk), "sortOrder": 0}],
+    }
+    return dialects.Documents, "PUT", f"{UMBRACO}/document/sort", body, lambda: outline(Document)
+
+
+def chronos(get):
+    body = {"todoIds": [str(get("todos")[name].pk) for name in "ca"]}
+    return dialects.Todos, "POST", "/todos/reorder", body, lambda: [*map(str, Todo.objects.all())]
+
+
+@pytest.fixture(params=[baasix, datocms, unicat, umbraco, chronos])
+def call(request, monkeypatch):
+    call = Call(request.param.__name__, *request.param(request.getfixturevalue))
+    monkeypatch.setattr(call.viewset, "throttle_rate", None, raising=False)
+    return call
+
+
+def status_of(call, response):
+    """Return the status of an error, having checked its envelope."""
+    status, body = response.status_code, response.json()
+    assert response["Content-Type"] == "application/json"
+    match call.name, body:
+        case "baasix", {"error": {"message": str(), "details": None, "statusCode": inner}}:
+            assert inner == status
+        case "datocms", {"data": [{"id": str(), "type": "api_error", "attributes": attributes}]}:
+            assert {"code", "details", "doc_url"} <= set(attributes)
+        case "unicat", {"success": False, "result": {"code": inner, "message": str(), "info": _}}:
+            assert (inner, body["data"]) == (status, {})
+        case "umbraco", {
+            "type": "Error",
+            "title": str(),
+            "operationStatus": str(),
+            "detail": str(),
+        }:
+            assert body["status"] == status
+        case "chronos", _:
+            assert list(body) == ["error" if status == 429 else "detail"]
+        case _:
+            pytest.fail(f"Not an envelope of {call.name}: {body}")
+    assert ("WWW-Authenticate" in response) is (status == 401)
+    return status
+
+
+def test_sending_twice_is_harmless_and_leaves_one_history_entry(call, api, user, changes):
+    before = call.read()
+    assert call.send(api).status_code in (200, 202)
+    after = call.read()
+    assert call.send(api).status_code in (200, 202)
+    assert before != after == call.read()
+    assert (LogEntry.objects.get().user, len(changes)) == (user, 1)
+
+
+def test_other_paths_and_methods_are_refused_in_the_envelope(call, api):
+    for path in (f"{call.path}/", f"{call.path}/more", f"{call.path}x", f"{call.path}%0A"):
+        assert status_of(call, call.send(api, path=path)) == 404
+    for method in ("GET", "DELETE", "OPTIONS", "BREW"):
+        assert status_of(call, api.generic(method, call.path)) == 405
+
+
+def test_the_answer_is_json_whatever_is_asked_for(call, api):
+    response = call.send(api, "{", path=f"{call.path}?format=api", HTTP_ACCEPT="text/html")
+    assert status_of(call, response) in (400, 422)
+
+
+def test_a_token_is_needed_whatever_the_projects_defaults_are(call, monkeypatch):
+    monkeypatch.setattr(call.viewset, "permission_classes", [AllowAny])
+    before = call.read()
+    assert status_of(call, call.send(client_for(), HTTP_AUTHORIZATION="Bearer nonsense")) == 401
+    assert status_of(call, call.send(client_for())) == 401
+    monkeypatch.setattr(call.viewset, "authentication_classes", [SessionAuthentication])
+    assert status_of(call, call.send(client_for())) == 401
+    call.send(client_for(UserFactory()))
+    assert call.read() == before
+
+
+def test_a_stranger_changes_nothing(call, monkeypatch):
+    monkeypatch.setattr(call.viewset, "permission_classes", [AllowAny])
+    before = call.read()
+    response = call.send(client_for(UserFactory()))
+    assert (
+        response.status_code == 200 if call.name == "chronos" else status_of(call, response) == 403
+    )
+    assert call.read() == before
+
+
+def test_a_session_needs_its_csrf_token(call, user):
+    client = APIClient(enforce_csrf_checks=True)
+    client.force_login(user)
+    response = call.send(client)
+    assert (status_of(call, response), b"CSRF" in response.content) == (403, True)
+    client.cookies["csrftoken"] = "t" * 32
+    assert call.send(client, HTTP_X_CSRFTOKEN="t" * 32).status_code in (200, 202)
+
+
+def test_object_permissions_are_honoured(call, api, monkeypatch):
+    class NotC(BasePermission):
+        def has_object_permission(self, request, view, obj):
+            return str(obj) != "c"
+
+    monkeypatch.setattr(call.viewset, "permission_classes", [NotC])
+    before = call.read()
+    assert (status_of(call, call.send(api)), call.read()) == (403, before)
+
+
+def test_a_view_can_replace_the_rule(call, api, monkeypatch):
+    monkeypatch.setattr(call.viewset, "has_reorder_permission", lambda *args, **kwargs: False)
+    before = call.read()
+    assert (status_of(call, call.send(api)), call.read()) == (403, before)
+
+
+def test_djangos_model_permissions_do_not_ask_for_add(products, monkeypatch):
+    call = Call("baasix", *baasix(lambda name: products))
+    monkeypatch.setattr(call.viewset, "permission_classes", [DjangoModelPermissions])
+    assert call.send(client_for(permissions=["reorder_product"])).status_code == 200
+
+
+def test_the_projects_own_throttles_answer_in_the_envelope(call, api, monkeypatch):
+    class Never(BaseThrottle):
+        def allow_request(self, request, view):
+            return False
+
+    monkeypatch.setattr(call.viewset, "throttle_classes", [Never])
+    assert status_of(call, call.send(api)) == 429
+
+
+def test_a_fault_is_a_500_in_the_envelope_and_is_logged(call, api, monkeypatch, caplog):
+    monkeypatch.setattr(call.viewset, "get_queryset", lambda self: {}["the secret"])
+    api.raise_request_exception = False
+    response = call.send(api)
+    assert (status_of(call, response), b"secret" in response.content) == (500, False)
+    assert response.exc_info[0] is KeyError  # got_request_exception was sent.
+    assert [record.exc_info[0] for record in caplog.records] == [KeyError]
+
+
+def test_a_fault_after_the_write_undoes_it(call, api, monkeypatch):
+    monkeypatch.setattr(history, "record", lambda *args: 1 / 0)
+    api.raise_request_exception = False
+    before = call.read()
+    assert (call.send(api).status_code, call.read()) in ((500, before), (202, before))
+
+
+def test_requests_work_under_atomic_requests(call, api, monkeypatch):
+    monkeypatch.setitem(connection.settings_dict, "ATOMIC_REQUESTS", True)
+    before = call.read()
+    assert status_of(call, call.send(api, "{")) in (400, 422)
+    assert call.send(api).status_code in (200, 202)
+    assert call.read() != before
+
+
+def mutations(value, replacement):
+    """Yield ``value`` with each of its parts in turn replaced."""
+    yield replacement
+    if isinstance(value, dict):
+        for key, part in value.items():
+            yield from (value | {key: new} for new in mutations(part, replacement))
+    elif isinstance(value, list):
+        yield from ([new, *value[1:]] for new in mutations(value[0], replacement))
+
+
+def test_no_value_in_any_place_gives_a_500(call, api):
+    for value in (None, True, -(2**63), 10**40, 1.5, "", "\N{SNOWMAN}" * 300, [[]], {"a": {}}):
+        for body in mutations(call.body, value):
+            response = call.send(api, json.dumps(body))
+            assert response.status_code in (200, 202) or 400 <= status_of(call, response) < 500
+
+
+def test_a_malformed_or_oversized_body_is_refused(call, api):
+    before = call.read()
+    for body in (
+        "",
+        "[" * 100_000,
+        b"\xff",
+        '{"a": "\\u0000"}',
+        '{"a": "\\ud800"}',
+        "NaN",
+        "9" * 5000,
+    ):
+        assert status_of(call, call.send(api, body)) in (400, 422)
+    assert status_of(call, call.send(api, " " * 3_000_000)) == 413
+    assert status_of(call, call.send(api, "a=1", "application/x-www-form-urlencoded")) == 415
+    assert call.read() == before
+
+
+@pytest.mark.parametrize(
+    ("encode", "content_type"),
+    [
+        (lambda text: codecs.BOM_UTF8 + text.encode(), "application/json"),
+        (lambda text: text.encode("utf-16"), "application/json; charset=UTF-16"),
+    ],
+)
+def test_a_byte_order_mark_and_a_declared_charset_are_accepted(call, api, encode, content_type):
+    before = call.read()
+    assert call.send(api, encode(json.dumps(call.body)), content_type).status_code in (200, 202)
+    assert call.read() != before
+
+
+def test_upper_case_ids_and_enums_are_accepted(call, api):
+    def upper(value):
+        if isinstance(value, dict):
+            return {key: upper(part) for key, part in value.items()}
+        return [*map(upper, value)] if isinstance(value, list) else value and str(value).upper()
+
+    before = call.read()
+    assert call.send(api, json.dumps(upper(call.body))).status_code in (200, 202)
+    assert call.read() != before
+
+
+@pytest.mark.django_db(transaction=True)
+def test_a_lock_timeout_is_a_503_to_retry(request, api):
+    for build in (baasix, unicat, umbraco, chronos, datocms):
+        call = Call(build.__name__, *build(request.getfixturevalue))
+        before = call.read()
+        with locked_by_another_writer(call.viewset.queryset.all()):
+            response = call.send(api)
+        if response.status_code == 202:  # Only SQLite's lock also stops the job being stored.
+            found = api.get(f"/job-results/{response.json()['data']['id']}").json()
+            status, body = (found["data"]["attributes"][key] for key in ("status", "payload"))
+        else:
+            status, body = status_of(call, response), response.json()
+            assert response["Retry-After"] == "1"
+        assert (status, call.read()) == (503, before)
+        assert call.name != "datocms" or body["data"][0]["attributes"]["transient"] is True
+        call.send(api)
+        assert call.read() != before
