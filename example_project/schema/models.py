@@ -34,9 +34,10 @@ class Entry(TreeSortable):
     @classmethod
     def validate_move(cls, move: Move) -> None:
         parent = move.into.get("parent")
-        if parent and not hasattr(parent, "fieldset"):
+        fieldsets = Fieldset.objects.using(move.rows.db)
+        if parent and not fieldsets.filter(pk=parent.pk).exists():
             raise InvalidMove("Only a fieldset can hold fields.")
-        if parent and Fieldset.objects.filter(pk__in=move.rows).exists():
+        if parent and fieldsets.filter(pk__in=move.rows).exists():
             raise InvalidMove("Fieldsets do not nest.")
 
 

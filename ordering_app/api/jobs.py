@@ -158,7 +158,8 @@ def _apply(job: Job, rows: AnyQuerySet) -> None:
         return
     change = sorting.arrange(rows, positions, parents=parents)
     user = get_user_model()._default_manager.filter(pk=job.creator).first()
-    history.record(user, rows.model, change, _("Reordered through the API."))
+    message = _("Reordered %(count)s rows.") % {"count": len(positions)}
+    history.record(user, rows.model, change, message)
     places = number_by_parent(links.all())
     related.filter(pk=job.pk).update(result=[places[pk] for pk in positions])
 

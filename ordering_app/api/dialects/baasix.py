@@ -7,13 +7,15 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from django.utils.translation import gettext as _
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from ordering_app.api.dialects.base import DialectViewSet, Route
+from ordering_app.api.dialects.bodies import parse_key
 from ordering_app.api.dialects.refusals import Refusal
-from ordering_app.engine.scope import parse_id
+from ordering_app.api.writes import describe_move
+from ordering_app.engine.positions import positions_of
+from ordering_app.engine.scope import Scope
 from ordering_app.engine.shape import shape_of
 from ordering_app.models import Sortable
 
@@ -42,10 +44,10 @@ class BaasixViewSet(DialectViewSet):
         mode = "before" if body.get("mode") is None else str(body["mode"]).strip().lower()
         if mode not in ("before", "after"):
             raise Refusal(400, f"Invalid mode '{_quote(body['mode'])}': use 'before' or 'after'")
-        self._check_reorder(self._with_ids([parse_id(self._id_field, item)]))
+        self._check_reorder(self._with_ids([parse_key(self._id_field, item)]))
         row = self._find(item, Refusal(404, f"Item with ID {_quote(item)} not found"))
         anchor = self._find(to, Refusal(404, f"Target item with ID {_quote(to)} not found"))
-        position = 0
+        scope, position = Scope(rows), None
 
         def move() -> Any:
             nonlocal position
@@ -55,18 +57,18 @@ class BaasixViewSet(DialectViewSet):
             if lists and pair.values(*lists).distinct().count() > 1:
                 raise Refusal(400, f"Target item with ID {_quote(to)} is in another list")
             change = rows.move(row, **{mode: anchor})
-            position = row.get_position()
+            position = positions_of(scope.store, [scope.pk(row)]).get(scope.pk(row))
             return change
 
-        self._write(move, _("Moved through the API."), rows=[row])
-        data = {"item": item, "collection": self.collection, "newSort": position + 1}
+        self._write(move, describe_move({mode: anchor}), rows=[row])
+        data = {"item": item, "collection": self.collection, "newSort": _from_one(position)}
         return Response({"data": data})
 
     def list(self, request: Request, **kwargs: Any) -> Response:
         ordered = self._sortable_rows().in_order().with_position(name="_position")
         rows = [*ordered][:: -1 if _descending(request.query_params.get("sort")) else 1]
         data = [
-            {**extra, "id": self._id_of(row), "sort": row._position + 1}
+            {**extra, "id": self._id_of(row), "sort": _from_one(row._position)}
             for row, extra in zip(
                 rows, self._serialize(rows, self.get_serializer_class()), strict=True
             )
@@ -91,6 +93,11 @@ class BaasixViewSet(DialectViewSet):
             message = f"You don't have permission to sort items in '{self.collection}'"
         error = {"message": message, "details": None, "statusCode": refusal.status}
         return Response({"error": error}, refusal.status)
+
+
+def _from_one(position: int | None) -> int | None:
+    # A row that the default manager hides has no position.
+    return None if position is None else position + 1
 
 
 def _quote(value: Any) -> str:

@@ -21,11 +21,12 @@ from rest_framework.views import set_rollback
 from rest_framework.viewsets import GenericViewSet
 
 from ordering_app import history
+from ordering_app.api.dialects.bodies import parse_key
 from ordering_app.api.dialects.refusals import Refusal, as_refusal
 from ordering_app.api.parsers import StrictInputMixin, StrictJSONParser
 from ordering_app.api.permissions import ReorderPermissionMixin
 from ordering_app.engine.changes import Change
-from ordering_app.engine.scope import Scope, parse_id
+from ordering_app.engine.scope import Scope
 from ordering_app.engine.shape import KEY
 from ordering_app.engine.transactions import run_locked
 
@@ -128,7 +129,7 @@ class DialectViewSet(ReorderPermissionMixin, StrictInputMixin, GenericViewSet[An
 
     def _find(self, value: Any, otherwise: Refusal) -> Any:
         """Return the row with an id as it was sent."""
-        row = self._with_ids([parse_id(self._id_field, value)]).order_by().first()
+        row = self._with_ids([parse_key(self._id_field, value)]).order_by().first()
         if row is None:
             raise otherwise
         return row

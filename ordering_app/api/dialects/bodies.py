@@ -40,8 +40,10 @@ def key_kind(field: Any) -> str:
 
 def parse_key(field: Any, value: Any) -> Any:
     """Return an id as ``field`` holds it, or None if it has the wrong shape."""
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        value = int(value)
     # Django would read a number as a UUID.
-    if value is None or (not isinstance(value, str) and key_kind(field) == "uuid"):
+    if value is None or (isinstance(value, int) and key_kind(field) == "uuid"):
         return None
     return parse_id(field, value)
 

@@ -62,7 +62,7 @@ class ChronosViewSet(DialectViewSet):
         known = self._pks(ids)
         pks = [known[each] for each in ids if each in known]
         if pks:
-            message = _("Reordered through the API.")
+            message = _("Reordered %(count)s rows.") % {"count": len(pks)}
             self._write(lambda: self._rows.reorder(pks, ignore_missing=True), message)
         return Response({"message": "Reordered"})
 

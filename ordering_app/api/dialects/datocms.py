@@ -100,8 +100,9 @@ class DatoCMSViewSet(DialectViewSet):
 
     def get_item_types(self) -> QuerySet[Any]:
         """Return the item types that exist for this request."""
-        model = self.get_queryset().model._meta.get_field(self.item_type_field).related_model
-        item_types: QuerySet[Any] = model._default_manager.all()
+        rows: Any = self.get_queryset()
+        model = rows.model._meta.get_field(self.item_type_field).related_model
+        item_types: QuerySet[Any] = model._default_manager.using(rows._db)
         return item_types
 
     def reorder(self, request: Request, **kwargs: Any) -> Response:

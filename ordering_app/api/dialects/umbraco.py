@@ -18,6 +18,7 @@ from ordering_app.api.dialects.base import DialectViewSet, Route
 from ordering_app.api.dialects.bodies import KeyField, obj, validate
 from ordering_app.api.dialects.refusals import Refusal
 from ordering_app.api.parsers import AnyCaseChoiceField
+from ordering_app.api.writes import describe_move
 from ordering_app.conf import get_setting
 from ordering_app.engine import sorting
 from ordering_app.engine.changes import Change
@@ -98,7 +99,9 @@ class UmbracoViewSet(DialectViewSet):
                 return Change(action="reorder")
             return sorting.arrange(self._rows, {pks[each]: n for each, n in wanted.items()})
 
-        self._write_children(parent, arrange, _("Reordered through the API."))
+        self._write_children(
+            parent, arrange, _("Reordered %(count)s rows.") % {"count": len(wanted)}
+        )
         return Response()
 
     def move(self, request: Request, node: str, **kwargs: Any) -> Response:
@@ -116,7 +119,7 @@ class UmbracoViewSet(DialectViewSet):
             )
 
         if not stays:
-            self._write(move, _("Moved through the API."), rows=[row])
+            self._write(move, describe_move({"parent": parent}), rows=[row])
         return Response()
 
     def root(self, request: Request, **kwargs: Any) -> Response:

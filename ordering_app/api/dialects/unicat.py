@@ -10,7 +10,6 @@ from typing import Any
 from django.conf import settings
 from django.db.models import QuerySet
 from django.utils import translation
-from django.utils.translation import gettext as _
 from rest_framework import serializers
 from rest_framework.permissions import IsAuthenticated
 from rest_framework.request import Request
@@ -21,6 +20,7 @@ from ordering_app.api.dialects.bodies import KeyField, parse_key, validate
 from ordering_app.api.dialects.refusals import Refusal
 from ordering_app.api.dialects.unicat_records import hierarchy
 from ordering_app.api.parsers import AnyCaseChoiceField, IdListField
+from ordering_app.api.writes import describe_move
 from ordering_app.conf import get_setting
 from ordering_app.engine import named
 from ordering_app.engine.shape import shape_of
@@ -114,7 +114,8 @@ class UnicatViewSet(DialectViewSet):
                 raise Refusal(422, "before_record is not a child of the parent")
             return rows.move(record, parent=parent, before=before, ordering=ordering)
 
-        self._write(move, _("Moved through the API."), rows=[record])
+        where = {"before": before} if before else {"parent": parent}
+        self._write(move, describe_move(where), rows=[record])
         gids = {"record": self._id_of(record), "parent": self._id_of(parent)}
         records = self._records(self._with_ids(gids.values()), body)
         return _success({name: str(gid) for name, gid in gids.items()}, records=records)

@@ -38,9 +38,9 @@ def entry(row, position, fieldset=None):
     return result
 
 
-def committed():
+def committed(using="default"):
     """Run what is enqueued after commit, in a test whose transaction never commits."""
-    return TestCase.captureOnCommitCallbacks(execute=True)
+    return TestCase.captureOnCommitCallbacks(using=using, execute=True)
 
 
 def submit(client, *entries, path=REORDER_ARTICLE):

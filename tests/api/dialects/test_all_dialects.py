@@ -27,6 +27,7 @@ from tests.api.dialects.support import (
     entry,
     layout,
     locked_by_another_writer,
+    result_of,
 )
 from tests.factories import UserFactory
 from tests.helpers import order, outline
@@ -226,6 +227,28 @@ def test_requests_work_under_atomic_requests(call, api, monkeypatch):
     assert call.read() != before
 
 
+class EmptyReplica:
+    def db_for_read(self, model, **hints):
+        ours = model._meta.app_label == "ordering_app" or hasattr(model, "sort_key")
+        return "other" if ours or hasattr(model, "sortable") else "default"
+
+    def db_for_write(self, model, **hints):
+        return "default"
+
+
+@pytest.mark.django_db(databases=["default", "other"])
+def test_a_write_never_reads_its_rows_from_a_replica(call, api, settings):
+    before = call.read()
+    settings.DATABASE_ROUTERS = [EmptyReplica()]
+    response = call.send(api)
+    if call.name == "datocms":
+        assert result_of(api, response.json()["data"]["id"])["status"] == 200
+    settings.DATABASE_ROUTERS = []
+    assert response.status_code in (200, 202)
+    assert call.name != "baasix" or response.json()["data"]["newSort"] == 2
+    assert call.read() != before
+
+
 def mutations(value, replacement):
     """Yield ``value`` with each of its parts in turn replaced."""
     yield replacement
@@ -292,8 +315,8 @@ def test_a_lock_timeout_is_a_503_to_retry(request, api):
         with locked_by_another_writer(call.viewset.queryset.all()):
             response = call.send(api)
         if response.status_code == 202:  # Only SQLite's lock also stops the job being stored.
-            found = api.get(f"/job-results/{response.json()['data']['id']}").json()
-            status, body = (found["data"]["attributes"][key] for key in ("status", "payload"))
+            found = result_of(api, response.json()["data"]["id"])
+            status, body = found["status"], found["payload"]
         else:
             status, body = status_of(call, response), response.json()
             assert response["Retry-After"] == "1"

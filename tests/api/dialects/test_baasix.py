@@ -38,9 +38,10 @@ def test_an_item_lands_beside_its_target(api, products, item, to, mode, expected
     assert order(Product) == expected
 
 
-def test_an_id_sent_as_text_is_echoed_as_text(api, products):
-    response = api.post(SORT, {"item": str(products["d"].pk), "to": str(products["a"].pk)})
-    assert response.json()["data"]["item"] == str(products["d"].pk)
+@pytest.mark.parametrize("kind", [int, str, float])
+def test_an_id_is_echoed_in_the_type_it_came_in(api, products, kind):
+    response = api.post(SORT, {"item": kind(products["d"].pk), "to": kind(products["a"].pk)})
+    assert repr(response.json()["data"]["item"]) == repr(kind(products["d"].pk))
     assert order(Product) == "dabc"
 
 

@@ -1,10 +1,14 @@
 """Each dialect on models with other field names and key types, some of their rows hidden."""
 
 import pytest
+from django.contrib.auth.models import User
 
+from ordering_app.models.jobs import Job
 from tests.api.dialects.dialectapp.models import Chapter, Chore, Edition, Site, Widget, WidgetText
+from tests.api.dialects.dialectapp.urls import Chapters, Form
 from tests.api.dialects.support import UMBRACO, committed, error_code, layout, result_of, submit
 from tests.factories import UserFactory
+from tests.testapp.models import Soft
 
 pytestmark = pytest.mark.urls("tests.api.dialects.dialectapp.urls")
 
@@ -67,6 +71,15 @@ class TestBaasix:
         assert sort("a", to) == (400, f"Target item with ID ch/{to} is in another list")
         assert layout(site.chapter_set) == "ahb(x)c"
 
+    def test_a_row_that_the_default_manager_hides_has_no_number(self, api, monkeypatch):
+        monkeypatch.setattr(Chapters, "queryset", Soft.everything.all())
+        monkeypatch.setattr(Chapters, "serializer_class", None)
+        shown, hidden = (Soft.everything.create(deleted=deleted) for deleted in (False, True))
+        moved = api.post("/other/utils/sort/book.chapters", {"item": hidden.pk, "to": shown.pk})
+        assert moved.json()["data"]["newSort"] is None
+        items = api.get("/other/items/book.chapters").json()["data"]
+        assert items == [{"id": hidden.pk, "sort": None}, {"id": shown.pk, "sort": 1}]
+
     def test_a_veto_is_400(self, sort):
         pin(Chapter.objects.get(caption="c"))
         assert sort("c", "a") == (400, "A pinned row cannot move.")
@@ -113,6 +126,18 @@ class TestDatoCMS:
         assert error_code(response.json()) == "INVALID_RELATIONSHIP"
         Site.objects.update(keeper=UserFactory())
         assert error_code(api.post(self.PATH, {"data": []}).json()) == "NOT_FOUND"
+
+    @pytest.mark.django_db(databases=["default", "other"])
+    def test_a_job_lives_in_the_database_of_its_rows(self, api, monkeypatch):
+        monkeypatch.setattr(Form, "queryset", Widget.objects.using("other"))
+        monkeypatch.delattr(Form, "get_item_types")
+        keeper = User.objects.using("other").create()
+        site = Site.objects.using("other").create(handle="main", keeper=keeper)
+        a, b = (site.widget_set.create(caption=name) for name in "ab")
+        with committed("other"):
+            job = submit(api, self.field(b, 1), path=self.PATH)
+        assert (result_of(api, job, "/other")["status"], [*site.widget_set.all()]) == (200, [b, a])
+        assert not Job.objects.exists()
 
     def test_a_veto_fails_the_job_and_undoes_all_of_it(self, api, rows):
         pin(rows["b"])

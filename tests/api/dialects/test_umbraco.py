@@ -200,6 +200,14 @@ def test_a_moved_node_lands_last_unless_it_is_there_already(api, kind, model):
         assert (response.status_code, response.content, outline(model)) == (200, b"", expected)
 
 
+def test_a_node_deleted_after_it_was_found_is_404(api, documents, monkeypatch):
+    def allow_and_delete(*args, **kwargs):
+        return Document.objects.filter(name="q").delete()
+
+    monkeypatch.setattr(Documents, "has_reorder_permission", allow_and_delete)
+    assert refusal(move(api, documents["a"], documents["q"])) == (404, "NotFound")
+
+
 @pytest.mark.parametrize("target", "px")
 def test_a_cycle_is_parent_invalid(api, documents, target):
     assert refusal(move(api, documents["p"], documents[target])) == (400, "ParentInvalid")

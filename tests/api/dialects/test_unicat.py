@@ -214,6 +214,13 @@ def test_the_root_and_records_are_read_by_gid(call, records):
     assert (several["result"], set(several["data"]["records"])) == ({"records": [b, a]}, {a, b})
 
 
+def test_a_cycle_in_the_stored_parents_ends_the_path(call, records):
+    a, x = records["a"].pk, records["x"].pk
+    Record.objects.filter(pk=a).update(parent=x)
+    found = call("records/get", record=a).json()["data"]["records"]
+    assert found[str(a)]["path"] == [str(a), str(x)]
+
+
 def test_an_empty_project_has_no_root(call):
     assert refusal(call("records/root")) == (422, "The project has no root record")
 
