@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cache, cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
 from django.contrib import admin
@@ -32,7 +32,7 @@ PARENT_VAR = "_parent"
 OFFSET_VAR = "_offset"
 
 
-@cache
+@lru_cache(maxsize=256)
 def combine(mixin: type, base: type) -> type:
     """Return ``base``, which a theme or a project may have chosen, with our mixin."""
     return base if issubclass(base, mixin) else type(base.__name__, (mixin, base), {})
@@ -43,8 +43,7 @@ def _read_term(term: Any) -> tuple[str, bool]:
     if isinstance(term, str):
         return term.removeprefix("-"), term.startswith("-")
     order = term if isinstance(term, OrderBy) else term.asc()
-    expression: Any = order.expression
-    return expression.name if isinstance(expression, F) else "", order.descending
+    return getattr(order.expression, "name", ""), order.descending
 
 
 class SortableChangeList(_Base):

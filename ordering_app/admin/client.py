@@ -8,7 +8,7 @@ from typing import Any
 from django import forms
 from django.utils.translation import gettext as _
 
-_CSS = {"all": ["ordering_app/ordering.css"]}
+_CSS: dict[str, Any] = {"all": ["ordering_app/ordering.css"]}
 
 
 def _scripts(*names: str) -> list[str]:

@@ -45,6 +45,11 @@ class SortableAdminMixin(_Mixin[_Model]):
     _changelist_mixin: type = SortableChangeList
     _sort_action = staticmethod(sorting.sort_by_field)
 
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        if admin.ModelAdmin in cls.__mro__[: cls.__mro__.index(SortableAdminMixin)]:
+            raise TypeError(f"Put the mixin before ModelAdmin in the bases of {cls.__name__}.")
+
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         if self.actions is not None and (self.sort_fields is None or self.sort_fields):
@@ -83,7 +88,8 @@ class SortableAdminMixin(_Mixin[_Model]):
         return reverse(full_name, current_app=self.admin_site.name)
 
     def get_changelist(self, request: HttpRequest, **kwargs: Any) -> Any:
-        return combine(self._changelist_mixin, super().get_changelist(request, **kwargs))
+        base: type = super().get_changelist(request, **kwargs)
+        return combine(self._changelist_mixin, base)
 
     def get_changelist_formset(self, request: HttpRequest, **kwargs: Any) -> Any:
         formset = super().get_changelist_formset(request, **kwargs)

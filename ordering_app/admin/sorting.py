@@ -58,7 +58,7 @@ class _SortForm(forms.Form):
 
     def __init__(self, data: Any, model_admin: Any, request: HttpRequest) -> None:
         self.labels = {
-            name: label_for_field(name, model_admin.model, model_admin)
+            name: str(label_for_field(name, model_admin.model, model_admin))
             for name in model_admin.get_sort_fields(request)
         }
         if "field" not in data:
@@ -94,7 +94,7 @@ def sort_view(model_admin: Any, request: HttpRequest) -> HttpResponse:
         message = _("Those rows are no longer there. Nothing was sorted.")
         model_admin.message_user(request, message, messages.WARNING)
         return HttpResponseRedirect(back)
-    form = _SortForm(request.POST, model_admin, request)
+    form: Any = _SortForm(request.POST, model_admin, request)
     if "_sort" in request.POST and "field" in request.POST and form.is_valid():
         try:
             model_admin.message_user(request, sort.run(form), messages.SUCCESS)
@@ -144,9 +144,8 @@ class _Sort:
             self.chosen = self.rows if across else self.rows.filter(self.store.having(pks, field))
             if not self.chosen.exists():
                 raise IncorrectLookupParameters
-            if not across and not all(
-                model_admin.has_reorder_permission(request, row) for row in self.chosen
-            ):
+            rows = self.chosen.iterator(2000)
+            if not all(model_admin.has_reorder_permission(request, row) for row in rows):
                 raise PermissionDenied
         if self.is_tree and not changelist.nested:
             # A search finds the parents. Their children need not match it.
@@ -168,7 +167,8 @@ class _Sort:
         value = self.admin.get_sort_expression(self.request, data["field"], language)
         descending = data["direction"] == "desc"
         if isinstance(value, models.OrderBy):
-            value, descending = value.expression, descending != value.descending
+            descending = descending != value.descending
+            value = value.expression
         term = value
         kind = self.rows.annotate(_value=value).query.annotations["_value"].output_field
         if isinstance(kind, models.CharField | models.TextField):

@@ -78,7 +78,8 @@
                     "aria-describedby": `${this.prefix}-help`,
                 });
                 home.classList.add("ordering-home");
-                home.prepend(handle);
+                // A tabular inline's first cell has a title, which must stay at its top.
+                home.matches(".original") ? home.append(handle) : home.prepend(handle);
             }
             return handle;
         }

@@ -1,0 +1,112 @@
+"""An admin page as an editor uses it, with real pointer, touch and key events."""
+
+from playwright.sync_api import expect
+
+from tests.docs import ROOT
+from tests.helpers import unavailable
+
+#: How far down a row to let go.
+DEPTHS = {"before": 0.12, "into": 0.5, "after": 0.88}
+OUR_MARKUP = "[class*=ordering-]:not(body, table, td, th, .ordering-submit), #ordering-app"
+
+
+class Screen:
+    def __init__(self, page):
+        self.page = page
+        #: Script errors, and breaches of the content security policy.
+        self.faults = []
+        self.status = page.locator(".ordering-status")
+        self.live = page.locator(".ordering-live")
+        self.marker = page.locator(".ordering-marker")
+        page.on("pageerror", lambda error: self.faults.append(error.stack))
+        page.on("console", lambda m: "Security Policy" in m.text and self.faults.append(m.text))
+
+    def handle(self, name):
+        return self.page.locator(f'button[aria-label="Move {name}"]')
+
+    def row(self, name):
+        return self.handle(name).locator(
+            "xpath=ancestor::*[self::tr or contains(@class, 'inline-related')][1]"
+        )
+
+    def button(self, name):
+        return self.page.get_by_role("button", name=name, exact=True)
+
+    def points(self, name, where, target):
+        self.handle(name).scroll_into_view_if_needed()
+        start, end = self.handle(name).bounding_box(), self.row(target).bounding_box()
+        x = start["x"] + start["width"] / 2
+        return (x, start["y"] + start["height"] / 2), (x, end["y"] + end["height"] * DEPTHS[where])
+
+    def hold(self, name, where, target):
+        start, end = self.points(name, where, target)
+        self.page.mouse.move(*start)
+        self.page.mouse.down()
+        self.page.mouse.move(*end, steps=2)
+
+    def drag(self, name, where, target):
+        self.hold(name, where, target)
+        self.page.mouse.up()
+        self.settle()
+
+    def keys(self, name, keys):
+        self.handle(name).focus()
+        for key in keys.split():
+            self.page.keyboard.press(key)
+        self.settle()
+
+    def tick(self, names):
+        for name in names:
+            self.row(name).locator(".action-select").check()
+
+    def toggle(self, name):
+        self.button(f"Children of {name}").click()
+        self.settle()
+
+    def choose(self, name, place):
+        self.handle(name).click()
+        if isinstance(place, int):
+            self.page.get_by_label("Position:").fill(str(place))
+        self.button("Move" if isinstance(place, int) else place).click()
+        self.settle()
+
+    def undo(self):
+        self.button("Undo").click()
+        self.settle()
+
+    def submit(self, name="_save"):
+        with self.page.expect_navigation():
+            self.page.locator(f"[name={name}]").click()
+
+    def settle(self):
+        """Wait until no request of ours is under way."""
+        expect(self.page.locator(".ordering-busy")).to_have_count(0)
+
+    def order(self):
+        """Return the rows in sight, in the notation of ``make_tree``."""
+        self.settle()
+        rows = self.page.locator(".ordering-row:visible").evaluate_all(
+            """marks => marks.map(mark => [mark.dataset.name, Number(mark.closest("tr")
+                .querySelector(".ordering-node")?.style.getPropertyValue("--ordering-depth") ?? 0)])
+            """
+        )
+        text, level = "", 0
+        for name, depth in rows:
+            text += "(" * (depth - level) + ")" * (level - depth) + name
+            level = depth
+        return text + ")" * level
+
+    def positions(self):
+        self.settle()
+        return [int(n) for n in self.page.locator(".ordering-position:visible").all_inner_texts()]
+
+    def violations(self):
+        """Return what axe finds in our markup."""
+        axe = ROOT / "tests/node_modules/axe-core/axe.min.js"
+        if not axe.exists():
+            unavailable("axe-core is not installed: run npm install in tests/")
+        if not self.page.evaluate("'axe' in window"):
+            self.page.evaluate(f"{axe.read_text()};0")
+        found = self.page.evaluate("selector => axe.run(selector)", OUR_MARKUP)
+        assert found["passes"]
+        return [(v["id"], node["html"]) for v in found["violations"] for node in v["nodes"]]

@@ -1,0 +1,36 @@
+"""The example project's admin, and the manual's examples."""
+
+import pytest
+from django.contrib import admin
+
+from example_project.cms.models import Document, Variant
+from tests.admin.helpers import sort
+from tests.docs import run_page
+from tests.helpers import make
+
+
+def test_every_page_of_the_example_opens(client, editor):
+    models = [m for m in admin.site._registry if m.__module__.startswith("example_project")]
+    assert len(models) > 10
+    for model in models:
+        url = f"/admin/{model._meta.app_label}/{model._meta.model_name}/"
+        assert client.get(url).status_code == client.get(f"{url}add/").status_code == 200
+
+
+def test_documents_sort_by_their_name_in_a_culture(client, editor):
+    austria, _belgium, germany = make(Document, ["Austria", "Belgium", "Germany"])
+    Variant.objects.create(document=austria, culture="da-DK", name="Østrig")
+    Variant.objects.create(document=germany, culture="da-DK", name="Tyskland")
+    sort(client, "/admin/cms/document/", language="da-DK")
+    assert [row.name for row in Document.objects.all()] == ["Belgium", "Germany", "Austria"]
+
+
+@pytest.mark.django_db(transaction=True)
+def test_the_manuals_examples_work(client, editor, serve, monkeypatch):
+    monkeypatch.setattr(admin.site, "_registry", {})
+    with run_page("docs/admin.md") as page:
+        assert admin.site.check(None) == []
+        for name, danish in [("Austria", "Østrig"), ("Germany", "Tyskland")]:
+            page.Region.objects.create(name=name, name_da=danish)
+        sort(client, serve(page.Region, page.RegionAdmin), language="da")
+        assert page.Region.objects.first().name == "Germany"
