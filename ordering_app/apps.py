@@ -1,4 +1,7 @@
+from typing import Any
+
 from django.apps import AppConfig
+from django.core.checks import CheckMessage, Tags, register
 from django.utils.translation import gettext_lazy as _
 
 
@@ -9,3 +12,13 @@ class OrderingAppConfig(AppConfig):
 
     def ready(self) -> None:
         from ordering_app import checks  # noqa: F401 (registers them)
+
+        register(check_api, Tags.urls)
+
+
+def check_api(**kwargs: Any) -> list[CheckMessage]:
+    # Imported late: DRF reads its settings, and the classes that they name, on import.
+    from ordering_app.api.checks import check_viewsets
+    from ordering_app.api.dialects.checks import check_dialects
+
+    return [*check_viewsets(**kwargs), *check_dialects(**kwargs)]

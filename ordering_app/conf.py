@@ -1,8 +1,11 @@
 """The keys of the ``ORDERING_APP`` setting, and their defaults."""
 
+from functools import cache
 from typing import Any
 
 from django.conf import settings
+from django.core.signals import setting_changed
+from django.dispatch import receiver
 
 DEFAULTS: dict[str, Any] = {
     "SEND_SAVE_SIGNALS": False,
@@ -11,5 +14,11 @@ DEFAULTS: dict[str, Any] = {
 }
 
 
+@cache
 def get_setting(name: str) -> Any:
     return getattr(settings, "ORDERING_APP", DEFAULTS).get(name, DEFAULTS[name])
+
+
+@receiver(setting_changed)
+def _forget(**kwargs: Any) -> None:
+    get_setting.cache_clear()

@@ -10,6 +10,8 @@ from django.apps import apps
 from django.db import connection
 from django.test.utils import modify_settings
 
+from tests.helpers import drop_tables
+
 ROOT = Path(__file__).parent.parent
 MODULE = "tests.docapp"
 
@@ -54,9 +56,7 @@ def run_page(page, **names):
             yield module
     finally:
         if created:
-            with connection.schema_editor() as editor:
-                for model in reversed(created):
-                    editor.delete_model(model)
+            drop_tables(created)
         apps.all_models.pop("docapp", None)
         apps.clear_cache()
         del sys.modules[MODULE]

@@ -77,9 +77,13 @@ def tables():
         with isolate_apps("tests.testapp"):
             yield create
     finally:
-        with connection.schema_editor() as editor:
-            for model in reversed(created):
-                editor.delete_model(model)
+        drop_tables(created)
+
+
+def drop_tables(models):
+    with connection.constraint_checks_disabled(), connection.schema_editor() as editor:
+        for model in reversed(models):
+            editor.delete_model(model)
 
 
 def in_threads(*jobs):

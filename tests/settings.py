@@ -11,6 +11,7 @@ from example_project.settings import DATABASES, INSTALLED_APPS
 
 INSTALLED_APPS = [
     *INSTALLED_APPS,
+    "django_tasks_db",
     "tests.testapp",
     "tests.admin.adminapp",
     "tests.api.apiapp",

@@ -27,6 +27,7 @@ def problems():
         yield define
 
 
+@pytest.mark.django_db(databases="__all__")
 def test_the_test_models_and_the_example_pass():
     assert [each for each in checks.run_checks() if each.id.startswith("ordering_app")] == []
 

@@ -8,40 +8,51 @@ from typing import Any
 from django.db import connections
 
 from ordering_app.engine.shape import KEY, ListId, Shape
+from ordering_app.engine.sql import Place
 
 
-class Loaded:
-    """The list values that an instance last read or wrote, by attname."""
-
-    __slots__ = ("values",)
-
-    def __init__(self, values: Mapping[str, Any]) -> None:
-        self.values = values
-
-    def get(self) -> Mapping[str, Any]:
-        return self.values
-
-
-class _Uncommitted(Loaded):
+class _Uncommitted(dict[str, Any]):
     """Values saved inside a transaction. After a rollback they are a change again."""
 
-    __slots__ = ("previous", "using")
-
-    def __init__(self, values: Mapping[str, Any], previous: Loaded, using: str) -> None:
+    def __init__(self, values: Mapping[str, Any], previous: Mapping[str, Any], using: str) -> None:
         super().__init__(values)
-        self.previous: Loaded | None = previous
+        self.previous: Mapping[str, Any] | None = previous
         self.using = using
         connections[using].on_commit(self.confirm)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(_settled(self)),)
 
     def confirm(self) -> None:
         self.previous = None
 
-    def get(self) -> Mapping[str, Any]:
+    def current(self) -> Mapping[str, Any]:
         # Django has no rollback hook, but a rollback discards the commit hooks.
         hooks = connections[self.using].run_on_commit
         if self.previous is None or any(hook[1] == self.confirm for hook in hooks):
-            return self.values
-        return self.previous.get()
+            return self
+        return self.previous
+
+
+def loaded(instance: Any) -> Mapping[str, Any]:
+    """Return the list values that an instance last read or wrote, by attname."""
+    return _settled(instance._loaded)
+
+
+def _settled(values: Mapping[str, Any]) -> Mapping[str, Any]:
+    while isinstance(values, _Uncommitted) and (current := values.current()) is not values:
+        values = current
+    return values
+
+
+def as_loaded(row: Any, shape: Shape) -> Place | None:
+    """Return where an instance was, or None for an id or for deferred fields."""
+    try:
+        own, values = row.__dict__, row._loaded
+        list_id = tuple(values[name] for name in shape.list_attnames)
+        return Place(own[shape.pk.attname], own[KEY], own[shape.link.attname], list_id)
+    except (AttributeError, KeyError):
+        return None
 
 
 def remember(instance: Any, shape: Shape, list_id: ListId, key: int | None) -> None:
@@ -53,7 +64,7 @@ def remember(instance: Any, shape: Shape, list_id: ListId, key: int | None) -> N
     if key is not None:
         setattr(instance, KEY, key)
     if values:
-        instance._loaded = Loaded(values)
+        instance._loaded = values
 
 
 def remember_saved(instance: Any, values: Mapping[str, Any], using: str) -> None:
@@ -61,9 +72,9 @@ def remember_saved(instance: Any, values: Mapping[str, Any], using: str) -> None
     for name, value in values.items():
         setattr(instance, name, value)
     previous = instance._loaded
-    values = {**previous.get(), **values}
+    values = {**loaded(instance), **values}
     pending = connections[using].in_atomic_block
-    instance._loaded = _Uncommitted(values, previous, using) if pending else Loaded(values)
+    instance._loaded = _Uncommitted(values, previous, using) if pending else values
 
 
 def watch_peer_fetches(descriptor: Any) -> None:
@@ -78,6 +89,6 @@ def watch_peer_fetches(descriptor: Any) -> None:
         fetch_many(instances)
         for row in deferred:
             if name in row.__dict__:
-                row._loaded = Loaded({**row._loaded.get(), name: row.__dict__[name]})
+                row._loaded = {**loaded(row), name: row.__dict__[name]}
 
     descriptor.fetch_many = fetch_and_note

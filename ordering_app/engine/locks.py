@@ -6,14 +6,15 @@ import datetime
 import decimal
 import hashlib
 import json
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import lru_cache
 from typing import Any, TypeAlias, TypeVar
 
 from django.apps import apps
 from django.db import OperationalError, transaction
 
-from ordering_app.engine import sql
 from ordering_app.engine.shape import AnyQuerySet, Group, Shape
+from ordering_app.engine.sql import Fragment
 from ordering_app.engine.store import Store
 from ordering_app.engine.text import fold
 from ordering_app.exceptions import StaleOrder
@@ -51,7 +52,11 @@ def _spell(value: Any) -> str:
 
 def lock_name(shape: Shape, group: Group) -> str:
     """Return the stored name of a group's lock. It must never change."""
-    parts = [shape.model._meta.label_lower, *(v if v is None else _spell(v) for v in group)]
+    return _digest(shape.model._meta.label_lower, *(v if v is None else _spell(v) for v in group))
+
+
+@lru_cache(maxsize=1024)
+def _digest(*parts: str | None) -> str:
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
 
 
@@ -91,11 +96,12 @@ class Locks:
         # One order for every writer, so that none waits for another in a ring.
         return sorted({lock_name(self.store.shape, group) for group in self.groups})
 
-    def run(self, work: Callable[[], T]) -> T:
+    def run(self, work: Callable[[], T], reads: Sequence[Fragment] = ()) -> T:
         """Call ``work`` under the locks, and roll back if its result is false.
 
         The groups were learned before locking, so they are a guess: ``work``
-        confirms them with ``require()`` before it writes.
+        confirms them with ``require()`` before it writes. ``reads`` are the
+        queries that it will probably start with.
         """
         connection = self.store.connection
         races_left = 0 if connection.in_atomic_block else _MAX_LOST_RACES
@@ -103,7 +109,7 @@ class Locks:
             locked = False
             try:
                 with transaction.atomic(self.store.using):
-                    self._acquire()
+                    self._acquire(reads)
                     locked = True
                     result = work()
                     if not result:
@@ -128,7 +134,7 @@ class Locks:
         if not any(_token(name, version - 1) in expected for name, version in versions.items()):
             raise StaleOrder("The list has changed since that version. Read it again, then retry.")
 
-    def _acquire(self) -> None:
+    def _acquire(self, reads: Sequence[Fragment]) -> None:
         store, names = self.store, self.names
         connection = store.connection
         # Under MariaDB's repeatable read, a transaction that has already read
@@ -140,7 +146,7 @@ class Locks:
             and connection.isolation_level != "read committed"
         ):
             seen = read_versions(store, names)
-        sql.raise_versions(connection, store.shape.model._meta.label_lower, names)
+        store.raise_versions(names, reads)
         if seen and read_versions(store, names) != {name: n + 1 for name, n in seen.items()}:
             raise OperationalError(
                 1020, "The list changed after this transaction began. Retry the transaction."

@@ -9,11 +9,11 @@ from typing import Any
 from ordering_app.engine import gaps, named, trees
 from ordering_app.engine.changes import Change, announce, approve, save_signals
 from ordering_app.engine.gaps import END, Spot
-from ordering_app.engine.loaded import remember
+from ordering_app.engine.loaded import as_loaded, remember
 from ordering_app.engine.locks import Locks, Versions
 from ordering_app.engine.scope import Scope, as_rows
 from ordering_app.engine.shape import AnyQuerySet, ListId
-from ordering_app.engine.sql import Place
+from ordering_app.engine.sql import Fragment, Place, among
 from ordering_app.engine.store import Store
 from ordering_app.exceptions import InvalidMove
 
@@ -34,6 +34,10 @@ class Destination:
     into: Mapping[str, Any] = field(default_factory=dict)
     #: Leave the rows that are already in the list where they are.
     only_arriving: bool = False
+
+    def involving(self, pks: list[Any]) -> list[Any]:
+        """Return the moving rows, with the anchor and the parent."""
+        return [*pks, *(pk for pk in (self.anchor, self.parent) if pk not in (None, UNSET))]
 
 
 def move(
@@ -80,9 +84,38 @@ def move(
     groups |= {tuple(map(to.into.get, names, group)) for group in groups}
     locks = Locks(store, groups, if_version)
     placed: dict[Any, Place] = {}
-    change = locks.run(lambda: _move(scope, locks, pks, to, placed))
+    reads = _likely_reads(scope, pks, to, anchor, parent) if store.names.batches else ()
+    change = locks.run(lambda: _move(scope, locks, pks, to, placed), reads)
     refresh(scope, rows, placed)
     return change
+
+
+def _likely_reads(
+    scope: Scope, pks: list[Any], to: Destination, anchor: Any, parent: Any
+) -> list[Fragment]:
+    """Guess the move's queries from the instances given, to send them with the lock.
+
+    A result serves only the very same query, so a stale instance costs time alone.
+    """
+    store, shape = scope.store, scope.shape
+    reads = [store.places_query(to.involving(pks))] if scope.whole else []
+    if store.ordering is not None or to.position is not None:
+        return reads
+    start = as_loaded(anchor, shape)
+    if start is not None:
+        target = start.list
+    elif anchor is None and (above := as_loaded(parent, shape)):
+        target = (above.link, *above.list[1:])
+    else:
+        return reads
+    reads.append(store.scan_query(target, start, forward=to.after, limit=len(pks) + 1))
+    if shape.parent and target[0] is not None and shape.link is shape.pk:
+        row = as_loaded(scope.instances[0], shape)
+        if to.parent is not UNSET or row is None or row.list[0] != target[0]:
+            reads.append(
+                store.walk_query(among(store.connection, shape.pk, target[:1]), down=False)
+            )
+    return reads
 
 
 def refresh(scope: Scope, rows: Sequence[Any], placed: Mapping[Any, Place]) -> None:
@@ -99,7 +132,7 @@ def _move(
     scope: Scope, locks: Locks, pks: list[Any], to: Destination, placed: dict[Any, Place]
 ) -> Change:
     store = scope.store
-    found = scope.find([*pks, *(pk for pk in (to.anchor, to.parent) if pk not in (None, UNSET))])
+    found = scope.find(to.involving(pks))
     rows = [found[pk] for pk in pks]
     target = _target(store, rows, found, to)
     locks.require(store.shape.groups_of([target, *(row.list for row in rows)]))

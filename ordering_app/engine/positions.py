@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from django.core.exceptions import EmptyResultSet
-from django.db.models import Exists, F, Window
+from django.db.models import Exists, F, RowRange, Window
 from django.db.models.expressions import Col
 from django.db.models.functions import RowNumber
 from django.db.models.lookups import Lookup
@@ -22,7 +22,9 @@ from ordering_app.engine.store import Store
 def number(store: Store) -> Any:
     """Return the position of each row, provided that whole lists are selected."""
     lists = [F(name) for name in store.shape.list_attnames]
-    return Window(RowNumber(), partition_by=lists or None, order_by=store.order) - 1
+    # The frame changes no result, but spares PostgreSQL 15 comparing each row with the next.
+    frame = RowRange(None, 0) if store.connection.vendor == "postgresql" else None
+    return Window(RowNumber(), partition_by=lists or None, order_by=store.order, frame=frame) - 1
 
 
 def annotate(queryset: AnyQuerySet, ordering: Any, name: str) -> AnyQuerySet:

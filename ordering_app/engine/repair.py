@@ -11,7 +11,7 @@ from typing import Any
 
 from django.db import transaction
 
-from ordering_app.engine import diagnosis, gaps, keys, locks, named, sql, trees
+from ordering_app.engine import diagnosis, gaps, keys, locks, named, trees
 from ordering_app.engine.changes import announce
 from ordering_app.engine.locks import Locks
 from ordering_app.engine.shape import ListId
@@ -85,6 +85,6 @@ def drop_leftover_keys(store: Store) -> None:
 def drop_leftover_locks(store: Store, names: Collection[str]) -> None:
     versions = locks.version_rows(store.using)
     with transaction.atomic(store.using):
-        sql.raise_versions(store.connection, store.shape.model._meta.label_lower, sorted(names))
+        store.raise_versions(sorted(names))
         unused = diagnosis.leftover_locks(store).intersection(names)
         versions.filter(store.having(unused, versions.model._meta.pk)).delete()

@@ -12,7 +12,7 @@ from django.db.models.expressions import DatabaseDefault
 
 from ordering_app.engine import gaps, keys, moves, named, trees
 from ordering_app.engine.changes import announce, approve
-from ordering_app.engine.loaded import remember, remember_saved
+from ordering_app.engine.loaded import loaded, remember, remember_saved
 from ordering_app.engine.locks import Locks
 from ordering_app.engine.shape import KEY, AnyField, ListId, shape_of
 from ordering_app.engine.sql import Place
@@ -44,11 +44,11 @@ def changed_values(
     """Return the list values that the caller set since loading, by attname."""
     model = type(instance)
     shape = shape_of(model)
-    loaded = instance._loaded.get()
+    known = loaded(instance)
     if instance._state.db != using and router.db_for_write(model, instance=instance) != using:
-        loaded = {}  # It was loaded from an unrelated database.
+        known = {}  # It was loaded from an unrelated database.
     now = {f.attname: _plain(f, value) for f, value in values if f in shape.list_fields}
-    return {name: value for name, value in now.items() if (name, value) not in loaded.items()}
+    return {name: value for name, value in now.items() if (name, value) not in known.items()}
 
 
 def _list_of(instance: Any) -> ListId:
@@ -158,7 +158,7 @@ def update(
     """
     shape = shape_of(type(instance))
     store = Store(shape, using)
-    known = {**instance._loaded.get()}
+    known = loaded(instance)
     guesses = [{**changed, **known}, {**known, **changed}]
     locks = Locks(store, {tuple(map(guess.get, shape.group_attnames)) for guess in guesses})
     results: list[T] = []

@@ -8,9 +8,10 @@ from typing import Any
 from django.core.exceptions import ValidationError
 from django.db import models, router
 
+from ordering_app.engine.loaded import loaded
 from ordering_app.engine.named import find_ordering, scope_of
 from ordering_app.engine.shape import AnyField, AnyQuerySet, Group, Shape, shape_of
-from ordering_app.engine.sql import Place
+from ordering_app.engine.sql import PLAIN_INTEGERS, Place
 from ordering_app.engine.store import Store, is_whole_table
 from ordering_app.exceptions import InvalidMove
 
@@ -105,9 +106,10 @@ class Scope:
 
     def pks(self, rows: Iterable[Any], *, ignore_missing: bool = False) -> list[Any]:
         result: dict[Any, None] = {}
+        plain = type(self.model._meta.pk) in PLAIN_INTEGERS and self.model is self.shape.model
         for row in rows:
             try:
-                pk = self.pk(row)
+                pk = row if plain and type(row) is int and 0 < row < 2**63 else self.pk(row)
             except self.model.DoesNotExist:
                 if ignore_missing:
                     continue
@@ -136,7 +138,7 @@ class Scope:
         shape = self.shape
         if not shape.group_fields:
             return {()}
-        known = [row._loaded.get() for row in self.instances]
+        known = [loaded(row) for row in self.instances]
         if known and all(name in values for values in known for name in shape.group_attnames):
             return {tuple(values[name] for name in shape.group_attnames) for values in known}
         # The rows of a call nearly always share a group, so a few will do.

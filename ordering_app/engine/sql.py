@@ -14,7 +14,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 from django.core.exceptions import EmptyResultSet
 from django.db import connections
-from django.db.models import IntegerField
+from django.db.models import AutoField, BigAutoField, BooleanField, F, Func, IntegerField, Q, Value
+from django.db.models.expressions import RawSQL
 
 from ordering_app.engine.keys import UNPLACED
 from ordering_app.engine.shape import AnyField, ListId, Shape
@@ -25,6 +26,8 @@ Fragment: TypeAlias = tuple[str, list[Any]]
 PAIRS_PER_STATEMENT = 100_000
 #: Longer lists of values travel as one JSON parameter.
 MAX_PARAMETERS = 500
+#: Fields whose values need no conversion, which a long list of ids would feel.
+PLAIN_INTEGERS = (AutoField, BigAutoField)
 
 
 class Place(NamedTuple):
@@ -58,41 +61,45 @@ def _upsert(connection: Any, unique: str, column: str, *, increment: str = "") -
     return f"ON CONFLICT ({unique}) DO UPDATE SET {column} = {increment or f'EXCLUDED.{column}'}"
 
 
-def raise_versions(connection: Any, label: str, names: Sequence[str]) -> None:
-    """Raise each version by one, in the order given. This takes the locks."""
-    table, name, model, version = (
-        quote(connection, word) for word in ("ordering_app_listversion", "name", "model", "version")
-    )
-    upsert = _upsert(connection, name, version, increment=f"{table}.{version} + 1")
-    for start in range(0, len(names), MAX_PARAMETERS):
-        batch = names[start : start + MAX_PARAMETERS]
-        rows = ", ".join(["(%s, %s, 1)"] * len(batch))
-        execute(
-            connection,
-            f"INSERT INTO {table} ({name}, {model}, {version}) VALUES {rows} {upsert}",
-            [value for each in batch for value in (each, label)],
-        )
-
-
 def _is_integer(field: Any) -> bool:
     while field.is_relation:
         field = field.target_field
     return isinstance(field, IntegerField)
 
 
+def _prepared(connection: Any, field: AnyField, values: Iterable[Any]) -> Iterable[Any]:
+    if type(field) in PLAIN_INTEGERS:
+        return map(int, values)
+    return (field.get_db_prep_value(value, connection) for value in values)
+
+
 def among(connection: Any, field: AnyField, values: Collection[Any]) -> Fragment:
     """Return what goes inside ``IN (...)``, for any number of values."""
-    params = [field.get_db_prep_value(value, connection) for value in values]
+    params = list(_prepared(connection, field, values))
     # MariaDB's driver interpolates on the client, so it has no limit.
     if len(params) <= MAX_PARAMETERS or connection.vendor == "mysql":
         return ", ".join(["%s"] * len(params)) or "NULL", params
     if connection.vendor == "postgresql":
-        # A cast to varchar(n) would cut an unknown id down to a known one.
-        kind = str(field.rel_db_type(connection)).partition("(")[0]
-        sql = f"SELECT json_array_elements_text(%s::json)::{kind}"
+        sql = f"SELECT json_array_elements_text(%s::json)::{_any_length(connection, field)}"
     else:
         sql = "SELECT value FROM json_each(%s)"
     return sql, [json.dumps(params, default=str)]
+
+
+def _any_length(connection: Any, field: AnyField) -> str:
+    # A cast to varchar(n) would cut an unknown id down to a known one.
+    return str(field.rel_db_type(connection)).partition("(")[0]
+
+
+def having(connection: Any, field: AnyField, values: Collection[Any]) -> Q:
+    """Return the ORM's filter for any number of values."""
+    if connection.vendor != "postgresql" or len(values) <= MAX_PARAMETERS:
+        return Q((f"{field.attname}__in", RawSQL(*among(connection, field, values))))
+    # Beside another filter, a misjudged subquery would be scanned once per row.
+    array = Value([str(value) for value in _prepared(connection, field, values)])
+    template = f"(%(expressions)s::{_any_length(connection, field)}[]))"
+    options = {"template": template, "arg_joiner": " = ANY(", "output_field": BooleanField()}
+    return Q(Func(F(field.attname), array, **options))
 
 
 def subquery(query: Any, using: str) -> Fragment:
@@ -122,11 +129,12 @@ def pairs(connection: Any, field: AnyField, items: Iterable[tuple[Any, int]]) ->
     else:
         kind = "integer" if _is_integer(field) else "text"
         sql = f"(SELECT CAST(key AS {kind}) AS i, value AS k FROM json_each(%s) LIMIT -1)"
-    return sql, [json.dumps({str(pk): k for pk, k in items}, separators=(",", ":"))]
+    numbers = dict(items) if _is_integer(field) else {str(pk): k for pk, k in items}
+    return sql, [json.dumps(numbers, separators=(",", ":"))]
 
 
 def _batches(connection: Any, pk: AnyField, numbers: Mapping[Any, int]) -> Iterator[Fragment]:
-    items = ((pk.get_db_prep_value(row, connection), k) for row, k in numbers.items())
+    items = zip(_prepared(connection, pk, numbers), numbers.values(), strict=True)
     for _ in range(0, len(numbers), PAIRS_PER_STATEMENT):
         yield pairs(connection, pk, islice(items, PAIRS_PER_STATEMENT))
 
@@ -164,6 +172,18 @@ class _Names:
         self.pk, self.key, self.link, *self.lists = (
             quote(connection, str(field.column)) for field in fields
         )
+        self.columns = {field: quote(connection, str(field.column)) for field in fields}
+        table, name, model, version = (
+            quote(connection, word)
+            for word in ("ordering_app_listversion", "name", "model", "version")
+        )
+        upsert = _upsert(connection, name, version, increment=f"{table}.{version} + 1")
+        self.lock = f"INSERT INTO {table} ({name}, {model}, {version}) VALUES {{}} {upsert}"
+        #: Whether several statements, with all their results, can share a round trip.
+        self.batches = (
+            connection.Database.__name__ == "psycopg"
+            and not connection.features.uses_server_side_binding
+        )
         self.converters = [
             (index, column, converter)
             for index, column in enumerate(
@@ -191,6 +211,8 @@ class Statements:
         self._key = f"t.{names.key}"
         self._join = ""
         self._join_params: list[Any] = []
+        #: What came with the locks: each query with its rows. A write discards it.
+        self._ahead: list[tuple[Fragment, Sequence[tuple[Any, ...]]]] = []
         if ordering is not None:
             table, owner, row, key = self._key_table()
             self._key = f"COALESCE(o.{key}, {UNPLACED})"
@@ -204,16 +226,45 @@ class Statements:
     def _prepare(self, field: AnyField, value: Any) -> Any:
         return field.get_db_prep_value(value, self.connection)
 
-    def _select(self, rest: str, params: list[Any]) -> list[Place]:
+    def raise_versions(self, names: Sequence[str], reads: Sequence[Fragment] = ()) -> None:
+        """Raise each version by one, in the order given. This takes the locks.
+
+        ``reads`` are queries that will probably follow. Where they can, they run
+        in the same round trip, each with a snapshot taken after the locks.
+        """
+        self._ahead = []
+        label = self.shape.model._meta.label_lower
+        for start in range(0, len(names), MAX_PARAMETERS):
+            batch = names[start : start + MAX_PARAMETERS]
+            sql = self.names.lock.format(", ".join(["(%s, %s, 1)"] * len(batch)))
+            params = [value for each in batch for value in (each, label)]
+            ahead = reads if self.names.batches and len(batch) == len(names) else ()
+            for text, values in ahead:
+                sql, params = f"{sql}; {text}", params + values
+            with self.connection.cursor() as cursor:
+                cursor.execute(sql, params)
+                for read in ahead:
+                    cursor.nextset()
+                    self._ahead.append((read, cursor.fetchall()))
+
+    def _fetch(self, query: Fragment) -> Sequence[tuple[Any, ...]]:
+        for index, (read, _rows) in enumerate(self._ahead):
+            if read == query:
+                return self._ahead.pop(index)[1]
+        return fetch(self.connection, *query)
+
+    def _select(self, rest: str, params: list[Any]) -> Fragment:
         names = self.names
         columns = "".join(f", t.{name}" for name in names.lists)
-        rows = fetch(
-            self.connection,
+        return (
             f"SELECT t.{names.pk}, {self._key}, t.{names.link}{columns} "
             f"FROM {names.table} t{self._join} WHERE {rest}",
             self._join_params + params,
         )
-        if names.converters:
+
+    def _places(self, query: Fragment) -> list[Place]:
+        rows = self._fetch(query)
+        if self.names.converters:
             rows = [self._convert(list(row)) for row in rows]
         return [Place(row[0], row[1], row[2], row[3:]) for row in rows]
 
@@ -224,6 +275,9 @@ class Statements:
         return tuple(row)
 
     def places(self, pks: Collection[Any]) -> list[Place]:
+        return self._places(self.places_query(pks))
+
+    def places_query(self, pks: Collection[Any]) -> Fragment:
         values, params = among(self.connection, self.shape.pk, pks)
         return self._select(f"t.{self.names.pk} IN ({values})", params)
 
@@ -231,6 +285,11 @@ class Statements:
         self, list_id: ListId, start: Place | None, *, forward: bool, limit: int
     ) -> list[Place]:
         """Return the rows past ``start``, or from an end of the list, nearest first."""
+        return self._places(self.scan_query(list_id, start, forward=forward, limit=limit))
+
+    def scan_query(
+        self, list_id: ListId, start: Place | None, *, forward: bool, limit: int
+    ) -> Fragment:
         pk = f"t.{self.names.pk}"
         where, params, order = ["1 = 1"], [], []
         for field, name, value in zip(
@@ -253,7 +312,8 @@ class Statements:
 
     def update(self, pks: Collection[Any], values: Mapping[AnyField, Any]) -> None:
         """Give rows of the model's own table the same values."""
-        assignments = ", ".join(f"{quote(self.connection, str(f.column))} = %s" for f in values)
+        self._ahead = []
+        assignments = ", ".join(f"{self.names.columns[field]} = %s" for field in values)
         rows, params = among(self.connection, self.shape.pk, pks)
         execute(
             self.connection,
@@ -263,6 +323,7 @@ class Statements:
 
     def set_keys(self, keys: Mapping[Any, int]) -> None:
         """Give each row its own key."""
+        self._ahead = []
         if self.ordering is None:
             assign(self.connection, self.shape.key, keys)
             return
@@ -293,6 +354,9 @@ class Statements:
         Each is ``(pk, link, parent)`` in database values, siblings in order.
         UNION drops a row that it has seen, so a cycle ends the walk.
         """
+        return self._fetch(self.walk_query(start, down=down))
+
+    def walk_query(self, start: Fragment, *, down: bool) -> Fragment:
         names, vendor = self.names, self.connection.vendor
         parent = names.lists[0]
         select = f"SELECT t.{names.pk}, t.{names.link}, t.{parent}, {self._key}"
@@ -312,7 +376,7 @@ class Statements:
         if vendor == "mysql" and self.connection.mysql_is_mariadb:
             # By default it stops at 1,000 levels, with only a warning.
             sql = f"SET STATEMENT max_recursive_iterations = 4294967295 FOR {sql}"
-        return fetch(self.connection, sql, [*self._join_params, *start[1], *self._join_params])
+        return sql, [*self._join_params, *start[1], *self._join_params]
 
     def pk_from_db(self, value: Any) -> Any:
         return self._convert([value])[0]

@@ -6,7 +6,6 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from django.db.models import BigIntegerField, F, OuterRef, Q, Subquery, Value
-from django.db.models.expressions import RawSQL
 from django.db.models.functions import Coalesce
 
 from ordering_app.engine import sql
@@ -79,8 +78,7 @@ class Store(Statements):
 
     def having(self, values: Collection[Any], field: Any = None) -> Q:
         """Return a filter for any number of primary keys, or values of ``field``."""
-        field = field or self.shape.pk
-        return Q((f"{field.attname}__in", RawSQL(*sql.among(self.connection, field, values))))
+        return sql.having(self.connection, field or self.shape.pk, values)
 
     def read(self, queryset: AnyQuerySet) -> Iterable[Place]:
         """Return the places of a queryset's rows, in its order."""

@@ -8,19 +8,20 @@ that run after ``pre_save`` receivers, which may set the list, and before
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping
+from types import MappingProxyType
 from typing import Any, Self
 
 from django.core.exceptions import NON_FIELD_ERRORS, ValidationError
 from django.db import connections, models, router
 
 from ordering_app.engine import saving
-from ordering_app.engine.loaded import Loaded
+from ordering_app.engine.loaded import loaded
 from ordering_app.engine.shape import KEY, shape_of
 from ordering_app.exceptions import InvalidMove
 
 
 class SavesInOrder(models.Model):
-    _loaded = Loaded({})
+    _loaded: Mapping[str, Any] = MappingProxyType({})
     _raw = False
 
     class Meta:
@@ -31,7 +32,7 @@ class SavesInOrder(models.Model):
         instance = super().from_db(db, field_names, values, **kwargs)
         if names := shape_of(cls).list_attnames:
             own = instance.__dict__
-            instance._loaded = Loaded({name: own[name] for name in names if name in own})
+            own["_loaded"] = {name: own[name] for name in names if name in own}
         return instance
 
     def refresh_from_db(
@@ -49,7 +50,7 @@ class SavesInOrder(models.Model):
             and (names is None or field.name in names or field.attname in names)
         }
         if fresh:
-            self._loaded = Loaded({**self._loaded.get(), **fresh})
+            self._loaded = {**loaded(self), **fresh}
 
     def validate_constraints(self, exclude: Collection[str] | None = None) -> None:
         """Also report what save() would refuse, such as a cycle, as a field error.

@@ -85,7 +85,7 @@ def test_eight_writers_leave_no_tie_cycle_or_error(board, overlap, damage):
 @pytest.mark.parametrize("damage", [appending, moving, crossing])
 def test_the_same_writers_do_damage_without_the_lock(board, overlap, monkeypatch, damage):
     # SQLite's transactions are themselves a lock, so those go too.
-    monkeypatch.setattr(locks.Locks, "run", lambda self, work: work())
+    monkeypatch.setattr(locks.Locks, "run", lambda self, work, reads=(): work())
     overlap(2)
     _errors, damaged = damage(board)
     assert damaged

@@ -152,7 +152,8 @@ def test_a_stale_version_is_refused(board, other_board):
 def cost(model, move):
     with CaptureQueriesContext(connection) as queries, rows_written(model) as written:
         assert move()
-    return sum("SAVEPOINT" not in query["sql"] for query in queries), sum(written)
+    statements = [each for query in queries for each in query["sql"].split("; ")]
+    return sum("SAVEPOINT" not in each for each in statements), sum(written)
 
 
 @pytest.mark.parametrize("size", [5, 5000])

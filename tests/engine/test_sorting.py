@@ -126,7 +126,7 @@ def test_sorts_and_respacing_never_trip_a_unique_key(board):
 
 def test_thousands_of_uuids_are_reordered(board):
     pks = [row.pk for row in Page.objects.bulk_create(Page(board=board) for _ in range(1200))]
-    Page.objects.reorder([str(pk).upper() for pk in reversed(pks)])
+    board.page_set.reorder([str(pk).upper() for pk in reversed(pks)])
     assert list(Page.objects.values_list("pk", flat=True)) == pks[::-1]
 
 
