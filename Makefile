@@ -22,6 +22,9 @@ lint: $(VENV)/.test $(VENV)/.lint node
 	$(BIN)/python manage.py makemigrations --check --dry-run
 	tests/node_modules/.bin/eslint --config tests/eslint.config.js ordering_app/static
 
+bench: $(VENV)/.bench
+	$(BIN)/python -m benchmarks $(ARGS)
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 

@@ -31,10 +31,15 @@ def moves(package, by_position=False):
 
 
 def bare_updates(size):
+    fill_list(ours(BigRow), size)
     rng = random.Random(2)
+
+    def update(pk, key):
+        return BigRow.objects.filter(pk=pk).update(sort_key=key)
+
     while True:
-        row = PlainRow.objects.get(pk=rng.randint(1, size))
-        count = yield lambda row=row: PlainRow.objects.filter(pk=row.pk).update(order=row.order)
+        row = BigRow.objects.get(pk=rng.randint(1, size))
+        count = yield partial(update, row.pk, rng.randint(1, size << 32))
         assert count == 1
 
 

@@ -9,14 +9,16 @@ from django.db import connection
 from benchmarks.contenders import LISTS, TREES, fill_list, fill_tree
 
 WRITERS = 8
-WRITES = 100
+SECONDS = 4
 
 
 def _write(package, is_tree, seed):
-    """Make two moves to each append, and return how many raised."""
-    rng, errors = random.Random(seed), 0
+    """Make two moves to each append, and return how many succeeded and raised."""
+    rng, step, errors = random.Random(seed), 0, 0
     get = package.model.objects.get
-    for step in range(WRITES):
+    end = time.perf_counter() + SECONDS
+    while time.perf_counter() < end:
+        step += 1
         # In a tree, the ten roots are the parents, so every move is a valid one.
         pks = (
             (rng.randint(11, 110), rng.randint(1, 10)) if is_tree else rng.sample(range(1, 101), 2)
@@ -29,7 +31,7 @@ def _write(package, is_tree, seed):
         except Exception:
             errors += 1
     connection.close()
-    return errors
+    return step - errors, errors
 
 
 def writers():
@@ -40,12 +42,12 @@ def writers():
             with ThreadPoolExecutor(WRITERS) as pool:
                 jobs = [pool.submit(_write, package, is_tree, seed) for seed in range(WRITERS)]
             seconds = time.perf_counter() - start
-            errors = sum(job.result() for job in jobs)
+            done, errors = map(sum, zip(*(job.result() for job in jobs), strict=True))
             places = list(package.model.objects.values_list(*package.place))
             yield {
                 "writers": "Tree" if is_tree else "List",
                 "who": name,
-                "per_second": (WRITERS * WRITES - errors) / seconds,
+                "per_second": done / seconds,
                 "ties": len(places) - len(set(places)),
                 "errors": errors,
             }
