@@ -94,6 +94,7 @@ SIMPLE_JWT = {"ACCESS_TOKEN_LIFETIME": timedelta(hours=12)}
 SPECTACULAR_SETTINGS = {
     "TITLE": "django-ordering-app example",
     "VERSION": "1",
+    "SERVE_INCLUDE_SCHEMA": False,
     # Swagger UI comes from a package, so it works offline.
     "SWAGGER_UI_DIST": "SIDECAR",
     "SWAGGER_UI_FAVICON_HREF": "SIDECAR",

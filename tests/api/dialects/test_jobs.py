@@ -65,6 +65,20 @@ def test_a_second_delivery_does_not_undo_what_happened_since(api, entries):
     assert (layout(), result_of(api, job)) == ("abS(xy)Tc", result)
 
 
+def test_a_delivery_that_waited_for_the_lock_sees_that_the_job_is_done(api, entries, monkeypatch):
+    job = submit(api, entry(entries["c"], 1))
+
+    def lose_the_race(*args):
+        monkeypatch.undo()
+        deliver(job)
+        entries["c"].move_to(-1)
+        jobs.run_locked(*args)
+
+    monkeypatch.setattr(jobs, "run_locked", lose_the_race)
+    deliver(job)
+    assert (layout(), result_of(api, job)["status"]) == ("abS(xy)Tc", 200)
+
+
 def test_jobs_delivered_in_order_all_apply(api, entries):
     first, second = submit(api, entry(entries["c"], 1)), submit(api, entry(entries["T"], 1))
     deliver(first, second)
