@@ -4,9 +4,11 @@ from typing import Any
 
 from django.db.models import QuerySet
 from django.urls import path
+from drf_spectacular.utils import extend_schema
 from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerView
 from rest_framework import routers, serializers, viewsets
 from rest_framework.permissions import DjangoModelPermissions
+from rest_framework_simplejwt.serializers import TokenObtainPairSerializer
 from rest_framework_simplejwt.views import TokenObtainPairView
 
 from example_project.catalog.models import Project, Record
@@ -134,6 +136,11 @@ class TodoListViewSet(SortableViewSetMixin, viewsets.ModelViewSet[TodoList]):
         return True
 
 
+@extend_schema(responses={200: TokenObtainPairSerializer, 400: dict, 401: dict})
+class TokenView(TokenObtainPairView):
+    """Exchange a username and a password for a bearer token."""
+
+
 router = routers.DefaultRouter()
 router.register("products", ProductViewSet)
 router.register("documents", DocumentViewSet)
@@ -142,7 +149,7 @@ router.register("records", RecordViewSet)
 router.register("todo-lists", TodoListViewSet)
 
 urlpatterns = [
-    path("token/", TokenObtainPairView.as_view()),
+    path("token/", TokenView.as_view()),
     path("schema/", SpectacularAPIView.as_view(), name="schema"),
     path("docs/", SpectacularSwaggerView.as_view(url_name="schema")),
     *router.urls,

@@ -61,7 +61,7 @@ class ValueFilter(filters.Filter):  # type: ignore[misc]
         return qs.filter(**{self.field_name: None if value is _NULL else value})
 
 
-def _later(queryset: AnyQuerySet, name: str, value: Any) -> AnyQuerySet:
+def _later(queryset: AnyQuerySet, name: str, value: str) -> AnyQuerySet:
     return queryset  # See SortableFilterSet.filter_queryset().
 
 

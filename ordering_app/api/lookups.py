@@ -74,10 +74,7 @@ def find_pks(rows: AnyQuerySet, lookup: str, ids: Sequence[Any]) -> list[Any]:
     field = field_for(rows, lookup)
     values = [parse_id(field, value) for value in ids]
     known = {*values} - {None}
-    if lookup == "pk":
-        matches = among(rows, known)
-    else:
-        matches = rows.filter(**{f"{lookup}__in": known})
+    matches = among(rows, known) if lookup == "pk" else rows.filter(**{f"{lookup}__in": known})
     pks = dict(matches.order_by().values_list(lookup, "pk"))
     return [pks.get(value) for value in values]
 

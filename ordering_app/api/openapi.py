@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from drf_spectacular.drainage import get_view_method_names, isolate_view_method
 from drf_spectacular.extensions import OpenApiSerializerFieldExtension, OpenApiViewExtension
 
 from ordering_app.api.bodies import IntoField
@@ -109,7 +110,13 @@ class _ViewSetExtension(OpenApiViewExtension):  # type: ignore[no-untyped-call]
             return view
         schema = type("SortableSchema", (_SchemaMixin, type(view.schema)), {})
         names = {"schema": schema(), "__module__": view.__module__}
-        return type(view.__name__, (view,), names)
+        described = type(view.__name__, (view,), names)
+        # A method with the project's own @extend_schema has a schema class of its own.
+        for name in get_view_method_names(described):
+            if isinstance(own := getattr(getattr(view, name), "kwargs", {}).get("schema"), type):
+                method = isolate_view_method(described, name)  # type: ignore[no-untyped-call]
+                method.kwargs["schema"] = type(own.__name__, (own, schema), {})
+        return described
 
 
 class _ChildrenExtension(OpenApiSerializerFieldExtension):  # type: ignore[no-untyped-call]

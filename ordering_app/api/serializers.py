@@ -100,7 +100,7 @@ class SortableSerializerMixin(_WithoutKey, metaclass=serializers.SerializerMetac
 
     def get_field_names(self, declared_fields: Any, info: Any) -> list[str]:
         names = super().get_field_names(declared_fields, info)
-        ours = [name for name in (*PLACES[::-1], "children") if self._is_ours(name)]
+        ours = [name for name in ("position", *ANCHORS, "children") if self._is_ours(name)]
         return list(dict.fromkeys([*names, *ours]))
 
     def _is_ours(self, name: str) -> bool:
