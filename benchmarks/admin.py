@@ -32,8 +32,7 @@ def _urls():
     sortable, stock = admin.AdminSite(name="ours"), admin.AdminSite(name="stock")
     sortable.register(Row, SortableAdmin, **options)
     sortable.register(Node, TreeSortableAdmin, **options)
-    # The order that Django gives a model without one, which is its fastest.
-    stock.register([Row, Node], ordering=["-pk"], **options)
+    stock.register([Row, Node], **options)
     urls = types.ModuleType("urls")
     urls.urlpatterns = [path("ours/", sortable.urls), path("stock/", stock.urls)]
     return urls

@@ -6,6 +6,7 @@ from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
 from django.contrib import admin
+from django.contrib.admin.helpers import ACTION_CHECKBOX_NAME
 from django.contrib.admin.options import IncorrectLookupParameters
 from django.contrib.admin.views.main import ORDER_VAR, ChangeList
 from django.core.exceptions import ObjectDoesNotExist
@@ -19,7 +20,7 @@ from ordering_app.admin.page import Page
 from ordering_app.engine.named import scope_of
 from ordering_app.engine.scope import parse_id
 from ordering_app.engine.shape import KEY, AnyQuerySet, shape_of
-from ordering_app.engine.store import key_expression
+from ordering_app.engine.store import is_whole_table, key_expression
 
 if TYPE_CHECKING:
     _Base = ChangeList
@@ -83,7 +84,7 @@ class SortableChangeList(_Base):
             raise IncorrectLookupParameters(error) from error
 
     def get_filters_params(self, params: Any = None) -> dict[str, Any]:
-        ours = (ORDERING_VAR, PARENT_VAR, OFFSET_VAR)
+        ours = (ORDERING_VAR, PARENT_VAR, OFFSET_VAR, ACTION_CHECKBOX_NAME)
         found = super().get_filters_params(params)
         return {name: value for name, value in found.items() if name not in ours}
 
@@ -129,6 +130,16 @@ class SortableChangeList(_Base):
         super().get_results(request)
         if self.multi_page and not (self.show_all and self.can_show_all):
             self.continues = (self.page_num > 1, self.page_num < self.paginator.num_pages)
+
+    @property
+    def start(self) -> int | None:
+        """The first row's position, if the page is plainly an unbroken run of one list."""
+        page = getattr(self.result_list, "query", None)  # A paginator may return a list.
+        if page is None or self.descending or self.shape.group_fields:
+            return None
+        counted = self.shape.model._default_manager.all()
+        plain = is_whole_table(self.queryset, self.shape) and is_whole_table(counted, self.shape)
+        return page.low_mark if plain and page.count_active_tables() <= 1 else None
 
     def follow_formset(self) -> None:
         """Show the rows that were submitted, each beside its own form.

@@ -58,17 +58,30 @@ def parent_widget(model_admin: Any, request: HttpRequest, using: str | None) -> 
 class EditableRows(_FormSet):
     """The formset of ``list_editable``, whose rows may be dragged while it is open."""
 
+    def _list_fields(self, form: Any) -> list[Any]:
+        names = (field.name for field in shape_of(self.model).list_fields)
+        return [form[name] for name in names if name in form.fields]
+
     def add_fields(self, form: Any, index: int | None) -> None:
         super().add_fields(form, index)
-        for field in shape_of(self.model).list_fields:
-            if field.name not in form.fields:
-                continue
-            # A value that the editor left alone must not undo a drag made since.
-            bound = form[field.name]
+        for bound in self._list_fields(form):
             if not form.is_bound or bound.html_initial_name in form.data:
                 bound.field.show_hidden_initial = True
-                if form.is_bound and not bound._has_changed():
-                    bound.field.disabled = True
+
+    def full_clean(self) -> None:
+        # A value that the editor left alone must not undo a drag made since.
+        # A disabled field takes the stored value.
+        untouched = [
+            bound.field
+            for form in (self.forms if self.is_bound else ())
+            for bound in self._list_fields(form)
+            if not bound.field.disabled and bound.name not in form.changed_data
+        ]
+        for field in untouched:
+            field.disabled = True
+        super().full_clean()
+        for field in untouched:
+            field.disabled = False
 
     def clean(self) -> None:
         super().clean()

@@ -7,14 +7,15 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from django import forms
-from django.contrib import admin
+from django.contrib import admin, messages
 from django.contrib.admin.options import InlineModelAdmin
 from django.core.checks import CheckMessage
 from django.http import HttpRequest
 from django.utils.functional import lazy
+from django.utils.translation import gettext as _
 
 from ordering_app.admin import checks, client
-from ordering_app.admin.access import may_reorder
+from ordering_app.admin.access import explain, may_reorder
 from ordering_app.engine.shape import shape_of
 
 if TYPE_CHECKING:
@@ -30,8 +31,8 @@ _SEQUENCE = "SEQUENCE"
 
 class _SortableFormSet(_FormSet):
     save_m2m: Callable[[], None]
-    #: The inline's queryset, not yet limited to one parent.
-    sortable_rows: Any
+    sortable_inline: Any
+    sortable_request: HttpRequest
 
     @cached_property
     def management_form(self) -> Any:
@@ -61,23 +62,34 @@ class _SortableFormSet(_FormSet):
             self.save_m2m = finish
         return saved
 
-    def _save_order(self) -> None:
+    def _lists_on_screen(self) -> list[list[Any]]:
+        """Return the stored rows in the order on screen, by list. Nothing without a drag."""
         sequence = self.data.get(self.add_prefix(_SEQUENCE))
         if not sequence:
-            return
-        rank = {index: place for place, index in enumerate(sequence.split(","))}
-        shape, deleted = shape_of(self.model), self.deleted_forms
+            return []
+        by_index = {str(index): form for index, form in enumerate(self.forms)}
+        dragged = [by_index.pop(index) for index in sequence.split(",") if index in by_index]
+        names, deleted = shape_of(self.model).list_attnames, self.deleted_forms
         lists: dict[tuple[Any, ...], list[Any]] = {}
-        for _index, form in sorted(
-            enumerate(self.forms), key=lambda e: rank.get(str(e[0]), len(rank))
-        ):
+        for form in (*dragged, *by_index.values()):
             row = form.instance
             if not row._state.adding and row.pk is not None and form not in deleted:
-                lists.setdefault(tuple(getattr(row, n) for n in shape.list_attnames), []).append(
-                    row
-                )
-        for rows in lists.values():
-            moved = set(self.sortable_rows.reorder(rows, ignore_missing=True).pks)
+                lists.setdefault(tuple(getattr(row, name) for name in names), []).append(row)
+        return list(lists.values())
+
+    def _save_order(self) -> None:
+        shape = shape_of(self.model)
+        queryset = self.sortable_inline.get_queryset(self.sortable_request)
+        for rows in self._lists_on_screen():
+            try:
+                moved = set(queryset.reorder(rows, ignore_missing=True).pks)
+            except Exception as error:
+                # The parent's admin may be any, so nobody above would report this.
+                if (reason := explain(error)) is None:
+                    raise
+                message = _("The new order was not saved. %(reason)s") % {"reason": reason}
+                messages.error(self.sortable_request, message)
+                continue
             # The parent's entry in the history is made from these.
             self.changed_objects += [
                 (row, [str(shape.key.verbose_name)])
@@ -115,11 +127,8 @@ class SortableInlineMixin(_Inline):
         )
         if not (can_save and self.has_reorder_permission(request, obj)):
             return formset
-        return type(
-            formset.__name__,
-            (_SortableFormSet, formset),
-            {"sortable_rows": self.get_queryset(request)},
-        )
+        given = {"sortable_inline": self, "sortable_request": request}
+        return type(formset.__name__, (_SortableFormSet, formset), given)
 
 
 class SortableTabularInline(SortableInlineMixin, admin.TabularInline):  # type: ignore[type-arg]

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
+from html import escape
 from typing import Any
 
 from django.contrib.admin.utils import display_for_field
 from django.db.models import prefetch_related_objects
 from django.http import HttpRequest
-from django.utils.html import format_html, format_html_join
+from django.utils.safestring import mark_safe
 from django.utils.text import capfirst
 from django.utils.translation import gettext as _
 
@@ -52,14 +53,24 @@ class Page:
         self.may_reorder = not changelist.is_popup and (
             changelist.model_admin.has_reorder_permission(request)
         )
-        self.move_label = _("Move %(name)s")
+        label, state = escape(_("Move %(name)s")), "" if changelist.in_hand_order else " disabled"
+        self._handle = (
+            f'<button type="button" class="ordering-handle" aria-label="{label}"{state}></button>'
+        )
 
     def _list_of(self, row: Any) -> tuple[Any, ...]:
         return tuple(getattr(row, name) for name in self.shape.list_attnames)
 
     @cached_property
     def _positions(self) -> dict[Any, int]:
-        return positions_of(self.store, [getattr(row, self.shape.pk.attname) for row in self.rows])
+        changelist = self.changelist
+        # A tree's matches have paths instead. Numbering them would read a list for each.
+        if not changelist.in_hand_order or (self.shape.parent and not changelist.nested):
+            return {}
+        pks = [getattr(row, self.shape.pk.attname) for row in self.rows]
+        if (start := changelist.start) is not None:
+            return {pk: position for position, pk in enumerate(pks, start)}
+        return positions_of(self.store, pks)
 
     @cached_property
     def _lists(self) -> dict[Any, tuple[Any, ...]]:
@@ -99,31 +110,18 @@ class Page:
         return trees.paths(self.changelist.root_queryset, self.rows)
 
     def cell(self, row: Any) -> str:
-        changelist, name = self.changelist, str(row)
+        # format_html() would cost as much here as the rest of the row does.
+        name = escape(str(row))
         list_number, group = self._numbers[row.pk]
-        data: dict[str, Any] = {"list": list_number, "group": group}
+        data = f'data-id="{escape(str(row.pk))}" data-name="{name}"'
+        data += f' data-list="{list_number}" data-group="{group}"'
         if group in self._headings:
-            data["heading"] = self._headings[group]
-        if self.shape.parent and trees.link_of(row) in self._branches:
-            data["branch"] = ""
-        if self.shape.parent and not changelist.nested:
-            data["path"] = self._paths[row.pk]
-        handle = position = ""
-        if changelist.in_hand_order:
-            index = self._positions.get(getattr(row, self.shape.pk.attname))
-            position = "" if index is None else str(index + 1)
-        if self.may_reorder:
-            handle = format_html(
-                '<button type="button" class="ordering-handle" aria-label="{}"{}></button>',
-                self.move_label % {"name": name},
-                "" if changelist.in_hand_order else " disabled",
-            )
-        return format_html(
-            '<span class="ordering-row" data-id="{}" data-name="{}"{}>'
-            '{}<span class="ordering-position">{}</span></span>',
-            str(row.pk),
-            name,
-            format_html_join("", ' data-{}="{}"', data.items()),
-            handle,
-            position,
-        )
+            data += f' data-heading="{escape(self._headings[group])}"'
+        if self.shape.parent and getattr(row, self.shape.link.attname) in self._branches:
+            data += ' data-branch=""'
+        if self.shape.parent and not self.changelist.nested:
+            data += f' data-path="{escape(self._paths[row.pk])}"'
+        handle = self._handle % {"name": name} if self.may_reorder else ""
+        index = self._positions.get(getattr(row, self.shape.pk.attname))
+        position = f'<span class="ordering-position">{"" if index is None else index + 1}</span>'
+        return mark_safe(f'<span class="ordering-row" {data}>{handle}{position}</span>')

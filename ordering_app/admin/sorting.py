@@ -82,10 +82,9 @@ def sort_view(model_admin: Any, request: HttpRequest) -> HttpResponse:
     data = request.POST if request.method == "POST" else request.GET
     selected = data.getlist(_SELECTED)
     across = request.POST.get("select_across") in ("1", "True")
-    # What is left of the query string is the change list's.
+    # The rest of the query string is the change list's.
     query = request.GET.copy()
     query.pop(_SELECTED, None)
-    request.GET = query  # type: ignore[assignment]
     suffix = f"?{query.urlencode()}" if query else ""
     back = model_admin._url("changelist") + suffix
     try:
@@ -144,10 +143,11 @@ class _Sort:
             self.chosen = self.rows if across else self.rows.filter(self.store.having(pks, field))
             if not self.chosen.exists():
                 raise IncorrectLookupParameters
+            # A set, as a cursor that is left half read outlives its transaction.
             rows = self.chosen.iterator(2000)
-            if not all(model_admin.has_reorder_permission(request, row) for row in rows):
+            if not all({model_admin.has_reorder_permission(request, row) for row in rows}):
                 raise PermissionDenied
-        if self.is_tree and not changelist.nested:
+        if selected and self.is_tree and not changelist.nested:
             # A search finds the parents. Their children need not match it.
             self.rows = changelist.root_queryset.using(self.store.using).in_order(self.ordering)
 

@@ -27,7 +27,6 @@ def context(changelist: Any, request: HttpRequest) -> dict[str, Any]:
     return {
         "may_reorder": page.may_reorder,
         "sort_url": sort_url,
-        "is_tree": bool(changelist.shape.parent),
         "back_url": changelist.get_query_string({ORDER_VAR: back}),
         "choices": [] if changelist.is_popup else _choices(changelist),
         "options": client.configure(

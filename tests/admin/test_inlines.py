@@ -3,8 +3,9 @@ from django.contrib import admin
 from django.contrib.contenttypes.admin import GenericTabularInline
 
 from ordering_app.admin import SortableInlineMixin, SortableTabularInline
+from ordering_app.exceptions import InvalidMove
 from tests.admin.adminapp.models import Track
-from tests.admin.helpers import history
+from tests.admin.helpers import history, said
 from tests.helpers import make, order
 from tests.testapp.models import Board, Item, Note
 
@@ -73,6 +74,16 @@ def test_an_inline_over_part_of_a_list_leaves_the_other_rows(client, change_url,
     [a], _, [c] = make(Item, "a", owner=board), make(Item, "b"), make(Item, "c", owner=board)
     submit(client, change_url(Item), [a, c], "1,0", prefix="item_set")
     assert order(Item) == "cba"
+
+
+def test_a_veto_is_reported_whatever_the_parents_admin(client, change_url, board, monkeypatch):
+    def refuse(move):
+        raise InvalidMove("The album is mastered.")
+
+    monkeypatch.setattr(Track, "validate_move", refuse)
+    response = submit(client, change_url(), make(Track, "ab", board=board), "1,0")
+    assert "The new order was not saved. The album is mastered." in said(response)
+    assert order(Track) == "ab"
 
 
 def test_the_mixin_makes_a_generic_inline_sortable(client, change_url, board):

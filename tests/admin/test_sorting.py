@@ -3,6 +3,7 @@ from django.contrib import admin
 from django.db import connection
 from django.db.models.functions import Length
 
+from tests.admin.adminapp.models import Track
 from tests.admin.helpers import fail_locks, history, said, sort
 from tests.helpers import make, make_tree, order, outline
 from tests.testapp.models import Card, Folder, Item, Node, Slugged, Song, SongOrdering
@@ -12,11 +13,6 @@ pytestmark = pytest.mark.usefixtures("editor")
 
 def previewed(response):
     return [name for name, _path, _value in response.context["preview"]["rows"]]
-
-
-def offered(client, url):
-    form = client.get(f"{url}ordering/sort/").context["adminform"].form
-    return [name for name, _label in form.fields["field"].choices]
 
 
 def test_the_action_previews_and_changes_nothing(client, serve):
@@ -115,6 +111,14 @@ def test_children_need_not_match_the_search_that_found_their_parent(client, serv
     assert outline(Node) == "x(ab)x(cd)y(fe)"
 
 
+def test_a_search_that_repeats_rows_sorts_each_once(client, serve, board):
+    make(Card, "xx", board=board)
+    make(Item, "cb", owner=board)
+    make(Item, "a")
+    response = sort(client, serve(Item, search_fields=["owner__card__name"]), query="?q=x")
+    assert (order(Item), said(response)) == ("bca", ["Sorted 2 items by name."])
+
+
 def test_children_are_found_through_a_parent_key_to_another_field(client, serve):
     [top] = make(Slugged, "t", slug="t/")
     for name in "ba":
@@ -140,13 +144,17 @@ def test_a_named_ordering_is_sorted_alone(client, serve):
     assert (order(Song), order(Song.objects.in_order(party))) == ("ba", "ab")
 
 
-def test_the_default_fields_are_those_that_the_admin_shows(client, serve):
-    assert offered(client, serve(Item)) == ["name", "rank"]
-    assert offered(client, serve(Card, exclude=["code"])) == ["name"]
-    assert offered(client, serve(Folder, fields=["name"], list_display=["pinned"])) == [
-        "name",
-        "pinned",
-    ]
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({}, ["name", "seconds"]),
+        ({"exclude": ["seconds"]}, ["name"]),
+        ({"fields": ["board"], "list_display": ["seconds"]}, ["seconds"]),
+    ],
+)
+def test_the_default_fields_are_those_that_the_admin_shows(client, serve, options, expected):
+    form = client.get(f"{serve(Track, **options)}ordering/sort/").context["adminform"].form
+    assert [name for name, _label in form.fields["field"].choices] == expected
 
 
 def test_a_column_with_an_ordering_can_be_sorted_by(client, serve):

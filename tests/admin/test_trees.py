@@ -161,3 +161,4 @@ def test_after_a_drag_an_error_shows_on_its_own_row(client, editable):
     changelist = page.context["cl"]
     pairs = zip(changelist.result_list, changelist.formset.forms, strict=True)
     assert [(row.name, bool(form.errors)) for row, form in pairs] == [("b", False), ("a", True)]
+    assert " disabled" not in str(changelist.formset.forms[0]["parent"])

@@ -85,6 +85,7 @@
                 return;
             }
             const url = new URL(location.href);
+            url.searchParams.delete("_facets"); // They would be counted for nothing.
             url.searchParams.set("_parent", row.id);
             url.searchParams.set("_offset", row.loaded ? row.children.length : 0);
             row.toggle.setAttribute("aria-busy", "true");

@@ -114,7 +114,9 @@
         drawRow(row, depth) {
             const isBranch = row.children.length > 0 || row.more || !row.loaded;
             row.elements.forEach((element) => (element.hidden = false));
-            row.label.textContent = row.position === null ? "" : row.position + 1;
+            if (row.label.textContent) {
+                row.label.textContent = row.position === null ? "" : row.position + 1;
+            }
             if (row.toggle) {
                 row.cell.style.setProperty("--ordering-depth", depth);
                 row.toggle.disabled = !isBranch;
