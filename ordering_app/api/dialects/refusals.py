@@ -38,9 +38,9 @@ def as_refusal(error: Exception) -> Refusal | None:
         return Refusal(404, "Not Found")
     if isinstance(error, PermissionDenied):
         error = exceptions.PermissionDenied(*error.args[:1])
+    error = as_api_error(error)
     if isinstance(error, SuspiciousOperation):
         return Refusal(400, str(error))
-    error = as_api_error(error)
     if isinstance(error, exceptions.ValidationError):
         errors = dict(_flatten(error.detail))
         path, messages = next(iter(errors.items()))

@@ -266,6 +266,11 @@ def test_no_value_in_any_place_gives_a_500(call, api):
             assert response.status_code in (200, 202) or 400 <= status_of(call, response) < 500
 
 
+def test_djangos_own_size_limit_is_no_fault_of_the_server(call, api, settings):
+    settings.DATA_UPLOAD_MAX_NUMBER_FIELDS = 1
+    assert status_of(call, call.send(api, path=f"{call.path}?a=1&b=2")) == 413
+
+
 def test_a_malformed_or_oversized_body_is_refused(call, api):
     before = call.read()
     for body in (
