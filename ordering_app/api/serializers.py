@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
+from django.db.models import QuerySet
 from django.db.models.manager import BaseManager
 from rest_framework import serializers
+from rest_framework.fields import SkipField
 
 from ordering_app.api import bodies, lookups
 from ordering_app.api.errors import invalid
@@ -165,8 +168,16 @@ class SortableSerializerMixin(_WithoutKey, metaclass=serializers.SerializerMetac
 
     def to_representation(self, instance: Any) -> dict[str, Any]:
         if self.parent is None or getattr(instance, "pk", None) not in self._positions:
-            self._load([instance])
+            self._load([instance, *self._cousins()])
         return self._represent(instance)
+
+    def _cousins(self) -> Iterator[Any]:
+        """Yield what this serializer will show in each row of the page that nests it."""
+        page = getattr(self.parent, "parent", None)
+        rows = page.instance if isinstance(page, serializers.ListSerializer) else None
+        for row in rows if isinstance(rows, list | QuerySet) else ():
+            with suppress(SkipField):
+                yield self.get_attribute(row)
 
     def _represent(self, instance: Any) -> dict[str, Any]:
         return super().to_representation(instance)

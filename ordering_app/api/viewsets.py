@@ -27,6 +27,7 @@ from ordering_app.engine import trees
 from ordering_app.engine.shape import AnyQuerySet
 from ordering_app.engine.transactions import get_version
 from ordering_app.expressions import Alphabetical
+from ordering_app.managers import SortableQuerySet
 from ordering_app.models import Change
 
 if TYPE_CHECKING:
@@ -189,7 +190,7 @@ class SortableViewSetMixin(StrictInputMixin, ReorderPermissionMixin, _ViewSet):
     def filter_queryset(self, queryset: Any) -> Any:
         rows: Any = super().filter_queryset(queryset)
         # An aggregate makes Django drop the model's ordering.
-        return rows if rows.ordered else rows.in_order()
+        return rows.in_order() if isinstance(rows, SortableQuerySet) and not rows.ordered else rows
 
     def get_object(self) -> Any:
         # Each group may have an ordering of that name. The row decides which.

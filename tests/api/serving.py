@@ -38,13 +38,17 @@ def viewset_for(model, *, bases=None, **attrs):
     return type("RowViewSet", bases or (mixin, viewsets.ModelViewSet), defaults | attrs)
 
 
-def mounted(view):
-    """Return a context manager in which the viewset is served at /rows/."""
+def urlconf_for(view):
+    """Return a URLconf that serves the viewset at /rows/."""
     router = routers.SimpleRouter()
     router.register("rows", view, "row")
     urls = types.ModuleType("urls")
     urls.urlpatterns = router.urls
-    return override_settings(ROOT_URLCONF=urls)
+    return urls
+
+
+def mounted(view):
+    return override_settings(ROOT_URLCONF=urlconf_for(view))
 
 
 class Client(APIClient):

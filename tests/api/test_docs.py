@@ -1,4 +1,5 @@
 import pytest
+from django.test.utils import override_settings
 
 from tests.api.serving import Client, accepted, refused
 from tests.docs import run_page
@@ -6,9 +7,8 @@ from tests.factories import UserFactory
 
 
 @pytest.mark.django_db(transaction=True)
-def test_the_page_builds_an_api_that_does_what_it_says(settings):
-    with run_page("docs/api.md") as page:
-        settings.ROOT_URLCONF = page.__name__
+def test_the_page_builds_an_api_that_does_what_it_says():
+    with run_page("docs/api.md") as page, override_settings(ROOT_URLCONF=page.__name__):
         owner, admin = Client(UserFactory(username="owner")), Client(UserFactory(is_superuser=True))
         first, second, foreign = (
             page.Board.objects.create(owner=name) for name in ("owner", "owner", "other")

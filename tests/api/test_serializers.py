@@ -45,6 +45,16 @@ class TestPosition:
         assert [[card["position"] for card in each["card_set"]] for each in data] == [[0, 1]] * 3
         assert outer(Board.objects.all(), many=True).data == data
 
+    def test_takes_no_query_per_row_when_nested_singly(self, django_assert_max_num_queries):
+        make_tree(Node, "a(v)b(w)c(x)d(y)e(z)")
+        outer = serializer_for(Node, mixin=None, parent=serializer_for(Node)())
+        with django_assert_max_num_queries(4):
+            data = outer(Node.objects.select_related("parent").order_by("name"), many=True).data
+        assert [row["parent"] and row["parent"]["position"] for row in data[4:]] == [
+            None,
+            *range(5),
+        ]
+
     def test_is_null_for_a_row_that_the_default_manager_hides(self):
         make(Soft, "a", deleted=True)
         make(Soft, "b")
