@@ -54,6 +54,7 @@ class Card(Named, Sortable):
 
     board = models.ForeignKey(Board, null=True, blank=True, on_delete=models.CASCADE)
     code = models.CharField(max_length=10, null=True, blank=True, unique=True)
+    number = models.IntegerField(null=True, blank=True)
 
     order_with_respect_to = "board"
 
