@@ -17,7 +17,8 @@ def panel(work, results, x, y):
         length = max(BAR * each["ms"] / slowest, 1)
         colour = "#0c6b4b" if each["who"] == US else "#a9b2ba"
         yield f'<text x="{x}" y="{y}">{escape(each["who"])}</text>'
-        yield f'<rect x="{x + LABEL}" y="{y - 12}" width="{length:.1f}" height="15" fill="{colour}"/>'
+        size = f'width="{length:.1f}" height="15"'
+        yield f'<rect x="{x + LABEL}" y="{y - 12}" {size} fill="{colour}"/>'
         yield f'<text x="{x + LABEL + length + 6:.1f}" y="{y}">{number(each["ms"])} ms</text>'
 
 

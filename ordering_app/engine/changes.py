@@ -46,6 +46,7 @@ class Change:
     pks: list[Any] = field(default_factory=list, repr=False)
     #: The named ordering, or None for the default order.
     ordering: Any = None
+    _using: str | None = field(default=None, repr=False)
 
     def __bool__(self) -> bool:
         return bool(self.lists)
@@ -109,6 +110,7 @@ def announce(store: Store, action: Action, lists: Iterable[ListId], pks: Iterabl
         lists=[store.shape.lookups(list_id) for list_id in dict.fromkeys(lists)],
         pks=list(pks),
         ordering=store.ordering,
+        _using=using,
     )
     if change and order_changed.has_listeners(model):
         transaction.on_commit(lambda: order_changed.send(model, change=change, using=using), using)

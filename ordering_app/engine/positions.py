@@ -42,10 +42,17 @@ def positions_of(store: Store, pks: Collection[Any]) -> dict[Any, int]:
     # Counting the rows before a page is much cheaper than numbering them.
     keys = [place.key for place in places]
     rows = store.visible_list(lists.pop()).alias(_key=store.key)
-    span = rows.filter(_key__range=(min(keys), max(keys))).values_list("pk", flat=True)
-    wanted = set(pks)
-    numbered = enumerate(span.iterator(), rows.filter(_key__lt=min(keys)).count())
-    return {pk: position for position, pk in numbered if pk in wanted}
+    before = rows.filter(_key__lt=min(keys)).count()
+    span = _distinct(store, rows.filter(_key__range=(min(keys), max(keys))))
+    numbered = span.values_list(F(store.shape.pk.attname), number(store))
+    found = store.pick(sql.subquery(numbered.query, store.using), pks)
+    return {pk: before + index for pk, index in found}
+
+
+def _distinct(store: Store, rows: AnyQuerySet) -> AnyQuerySet:
+    # A window is computed before DISTINCT drops repeats.
+    rows = rows.order_by()
+    return store.rows().order_by().filter(pk__in=rows.values("pk")) if rows.query.distinct else rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,10 +163,7 @@ def _probe(query: Any) -> AnyQuerySet | None:
 
 def _numbered(store: Store, query: Any) -> Fragment:
     """Return SQL that pairs the rows of the query's lists with their positions."""
-    rows = store.visible().order_by()
-    if rows.query.distinct:  # A window is computed before DISTINCT drops repeats.
-        rows = store.rows().order_by().filter(pk__in=rows.values("pk"))
-    parts = [rows]
+    parts = [_distinct(store, store.visible())]
     probe = _probe(query) if store.shape.list_fields else None
     if probe is not None:
         for field in store.shape.list_fields:

@@ -11,7 +11,8 @@ from django.db.models.functions import Coalesce
 from ordering_app.engine import sql
 from ordering_app.engine.keys import PARKING, UNPLACED
 from ordering_app.engine.shape import KEY, AnyQuerySet, ListId, Shape
-from ordering_app.engine.sql import Place, Statements
+from ordering_app.engine.sql import Place
+from ordering_app.engine.statements import Statements
 from ordering_app.engine.text import fold
 
 

@@ -1,6 +1,9 @@
 import pytest
 from django.db.models import Count, F, Max, OuterRef, Q, Subquery
 
+from ordering_app.engine.positions import positions_of
+from ordering_app.engine.shape import shape_of
+from ordering_app.engine.store import Store
 from tests.helpers import make
 from tests.testapp.models import Board, Card, ChildItem, Item, Soft
 
@@ -44,7 +47,7 @@ def test_a_position_is_an_ordinary_annotation(cards, board):
     assert rows.order_by("-position").first().name == "b"
     assert rows.get(name="y").position == 1
     assert rows.aggregate(last=Max("position")) == {"last": 2}
-    assert rows.annotate(number=F("position") + 1).get(name="b").number == 3
+    assert rows.annotate(nth=F("position") + 1).get(name="b").nth == 3
     assert rows.count() == 7
     last = rows.filter(board=OuterRef("pk")).order_by("-name").values("name")[:1]
     assert Board.objects.annotate(last=Subquery(last)).get(pk=board.pk).last == "c"
@@ -66,3 +69,10 @@ def test_a_child_model_has_the_positions_of_the_shared_list():
 
 def test_the_annotation_can_have_another_name(cards):
     assert Card.objects.with_position(name="index").get(name="b").index == 2
+
+
+@pytest.mark.parametrize("names", ["b", "cb", "ayn", ""])
+def test_the_positions_of_some_rows_are_looked_up(cards, names):
+    pks = dict(Card.objects.filter(name__in=names).values_list("pk", "name"))
+    found = positions_of(Store(shape_of(Card), "default"), pks)
+    assert found == {pk: POSITIONS[name] for pk, name in pks.items()}

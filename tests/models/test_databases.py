@@ -1,8 +1,11 @@
 import pytest
+from django.contrib.admin.models import LogEntry
 from django.db import connections
 from django.test.utils import CaptureQueriesContext
 
+from ordering_app import history
 from ordering_app.exceptions import InvalidMove
+from tests.factories import UserFactory
 from tests.helpers import make, make_tree, order, outline
 from tests.testapp.models import Board, Item, Topic, TopicOrdering
 
@@ -48,6 +51,13 @@ def test_a_write_never_reads_from_a_replica(settings):
     assert len(replica) == 0
     assert outline(Topic.objects.using("other")) == "a(dc)be"
     assert outline(Topic.objects.using("other"), "menu") == "a(dc)be"
+
+
+def test_history_finds_rows_on_the_database_that_was_written():
+    make(Item, "xy")
+    _a, b = (Item.objects.using("other").create(name=name) for name in "ab")
+    history.record(UserFactory(), Item, b.move_up(), "Moved.")
+    assert LogEntry.objects.get().object_repr == "b"
 
 
 def test_rows_of_two_databases_cannot_meet():
