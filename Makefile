@@ -25,6 +25,12 @@ lint: $(VENV)/.test $(VENV)/.lint node
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
+# Needs a PostgreSQL DATABASE_URL. DURATION is in seconds.
+soak: export DURATION ?= 60
+soak: export DATABASE_URL ?= postgres://postgres@127.0.0.1/postgres
+soak: $(VENV)/.test $(VENV)/.bench
+	$(BIN)/python -m pytest -q -s tests/soak
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
