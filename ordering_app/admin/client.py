@@ -8,7 +8,9 @@ from typing import Any
 from django import forms
 from django.utils.translation import gettext as _
 
-_CSS: dict[str, Any] = {"all": ["ordering_app/ordering.css"]}
+
+def _styles(*names: str) -> dict[str, Any]:
+    return {"all": [f"ordering_app/{name}.css" for name in ("ordering", *names)]}
 
 
 def _scripts(*names: str) -> list[str]:
@@ -18,15 +20,15 @@ def _scripts(*names: str) -> list[str]:
 _SHARED = _scripts("core", "outline", "marker", "pointer", "keyboard")
 
 CHANGE_LIST_MEDIA = forms.Media(
-    css=_CSS,
+    css=_styles("changelist"),
     js=[
         "admin/js/actions.js",
         *_SHARED,
         *_scripts("ticks", "table", "branches", "saving", "changelist"),
     ],
 )
-INLINE_MEDIA = forms.Media(css=_CSS, js=[*_SHARED, *_scripts("inlines")])
-SORT_MEDIA = forms.Media(css=_CSS, js=_scripts("core", "sort"))
+INLINE_MEDIA = forms.Media(css=_styles(), js=[*_SHARED, *_scripts("inlines")])
+SORT_MEDIA = forms.Media(css=_styles("sort"), js=_scripts("core", "sort"))
 
 
 def configure(**options: Any) -> str:

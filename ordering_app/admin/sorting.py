@@ -143,9 +143,9 @@ class _Sort:
             self.chosen = self.rows if across else self.rows.filter(self.store.having(pks, field))
             if not self.chosen.exists():
                 raise IncorrectLookupParameters
-            # A set, as a cursor that is left half read outlives its transaction.
+            # Read to the end, as a cursor that is left half read outlives its transaction.
             rows = self.chosen.iterator(2000)
-            if not all({model_admin.has_reorder_permission(request, row) for row in rows}):
+            if sum(not model_admin.has_reorder_permission(request, row) for row in rows):
                 raise PermissionDenied
         if selected and self.is_tree and not changelist.nested:
             # A search finds the parents. Their children need not match it.
