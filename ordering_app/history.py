@@ -6,6 +6,7 @@ from typing import Any
 
 from django.apps import apps
 from django.contrib.auth import get_user_model
+from django.db import router
 
 from ordering_app.engine.changes import Change
 from ordering_app.engine.shape import shape_of
@@ -22,7 +23,7 @@ def record(user: Any, model: Any, change: Change, message: str, *, per_list: boo
     if not isinstance(user, get_user_model()):
         return  # An entry needs a stored user.
     shape = shape_of(model)
-    rows = shape.all_rows(change._using)
+    rows = shape.all_rows(change._using or router.db_for_write(model))
     subjects = []
     if shape.parent and change.action != "move" and (per_list or len(change.lists) == 1):
         links = [each[shape.parent.attname] for each in change.lists]
