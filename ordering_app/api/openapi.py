@@ -82,8 +82,14 @@ class _SchemaMixin:
         # Inline, because each viewset has its own choices for the same names.
         body = self._map_serializer(self.view.get_serializer(), "request")
         body["additionalProperties"] = False
-        if "ids" in body["properties"]:
+        # Without an example, Swagger UI fills in fields that contradict each other.
+        if self.view.action == "reorder":
             body["properties"]["ids"] |= {"minItems": 1, "maxItems": get_setting("MAX_IDS")}
+            body["example"] = {"ids": [3, 1, 2]}
+        elif self.view.action == "move":
+            body["example"] = {"position": 0}
+        else:
+            body["example"] = {"field": self.view.sort_fields[0], "direction": "asc"}
         return {"application/json": body}
 
     def is_excluded(self) -> Any:
