@@ -6,6 +6,7 @@ cycle, where SQL would need a path per row and could only stop short.
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -30,16 +31,20 @@ _DEPTH_BITS = 24
 def depth_first(nodes: Nodes, describe_cycle: Callable[[Any], str]) -> list[tuple[Any, int]]:
     """Return each node's pk and depth. Nodes whose parent is absent come on top."""
     links = {link for _pk, link, _parent in nodes}
-    children: dict[Any, list[tuple[Any, Any, Any]]] = {}
-    for node in reversed(nodes):
-        children.setdefault(node[2] if node[2] in links else None, []).append(node)
-    stack = [(node, 0) for node in children.pop(None, ())]
+    children: dict[Any, list[tuple[Any, Any, Any]]] = defaultdict(list)
+    for node in nodes:
+        children[node[2] if node[2] in links else None].append(node)
+    levels = [iter(children.pop(None, ()))]
     result = []
-    while stack:
-        (pk, link, _parent), depth = stack.pop()
-        result.append((pk, depth))
-        if link in children:
-            stack += [(child, depth + 1) for child in children.pop(link)]
+    while levels:
+        depth = len(levels) - 1
+        for pk, link, _parent in levels[-1]:
+            result.append((pk, depth))
+            if link in children:
+                levels.append(iter(children.pop(link)))
+                break
+        else:
+            levels.pop()
     if children:
         raise CycleError(describe_cycle(next(iter(children.values()))[0][0]))
     return result

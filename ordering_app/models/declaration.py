@@ -40,10 +40,14 @@ def _complete_sortable(model: Any) -> None:
         shape = shape_of(model)
     except ImproperlyConfigured:
         return  # A system check reports it.
-    if shape.model is not model or isinstance(shape.pk, models.CompositePrimaryKey):
+    if isinstance(shape.pk, models.CompositePrimaryKey):
         return
+    # A child inherits the ordering only of its first parent, which may be another model.
     if not opts.ordering and not opts.order_with_respect_to:
-        _set_option(model, "ordering", [*shape.list_attnames, KEY, "pk"])
+        last = "pk" if shape.model is model else shape.pk.attname
+        _set_option(model, "ordering", [*shape.list_attnames, KEY, last])
+    if shape.model is not model:
+        return
     index = _index(shape)
     if index not in opts.indexes:
         _set_option(model, "indexes", [*opts.indexes, index])

@@ -47,6 +47,7 @@ def test_proxies_and_children_share_one_list():
     assert order(Item) == "cadbe"
     LabelledItem.objects.move(e.pk, before=d.pk)
     assert (order(Item), d.get_position()) == ("caedb", 3)
+    assert order(LabelledItem) == "ed"
     LabelledItem.objects.sort_by("name")
     assert order(Item) == "cadeb"
 
