@@ -33,7 +33,7 @@ def run_page(page, **names):
     that the page defines get tables, which needs ``django_db(transaction=True)``,
     and are gone afterwards. They may refer to each other, and to nothing else.
     The module is importable as ``tests.docapp``, so a page that defines
-    ``urlpatterns`` can be served with ``settings.ROOT_URLCONF = module.__name__``.
+    ``urlpatterns`` can be served with ``override_settings(ROOT_URLCONF=module.__name__)``.
 
         with run_page("docs/lists.md") as page:
             assert page.Card.objects.count() == 3

@@ -17,7 +17,6 @@ from ordering_app.api.errors import invalid
 from ordering_app.api.parsers import IdField
 from ordering_app.api.saving import ListGuard, save_in_place
 from ordering_app.api.writes import ANCHORS, PLACES
-from ordering_app.engine import sql
 from ordering_app.engine.positions import positions_of
 from ordering_app.engine.shape import KEY, shape_of
 from ordering_app.engine.store import Store
@@ -222,8 +221,7 @@ class NestedTreeSerializerMixin(SortableSerializerMixin):
         shown: Any = (
             lookups.reachable(view) if lookups.shows(view, model) else model._default_manager.all()
         )
-        start = sql.among(store.connection, store.shape.pk, {lookups.base_pk(row) for row in rows})
-        pks = {store.pk_from_db(node[0]) for node in store.walk(start, down=True)}
+        pks = store.walk_pks({lookups.base_pk(row) for row in rows}, down=True)
         below = list(shown.using(store.using).filter(store.having(pks)).order_by(*store.order))
         self._children = {}
         for row in below:

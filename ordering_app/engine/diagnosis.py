@@ -82,7 +82,7 @@ def leftover_keys(store: Store) -> AnyQuerySet:
 def leftover_locks(store: Store) -> set[str]:
     """Return the names of the model's locks whose group has no rows."""
     shape = store.shape
-    stored = locks.version_rows(store.using).filter(model=shape.model._meta.label_lower)
+    stored = locks.version_rows(store).filter(model=shape.model._meta.label_lower)
     names = set(stored.values_list("name", flat=True))
     rows = store.rows().order_by().values_list(*shape.group_attnames).distinct()
     return names - {

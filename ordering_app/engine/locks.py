@@ -60,14 +60,14 @@ def _digest(*parts: str | None) -> str:
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
 
 
-def version_rows(using: str) -> AnyQuerySet:
-    rows: AnyQuerySet = apps.get_model("ordering_app", "ListVersion")._base_manager.using(using)
-    return rows
+def version_rows(store: Store, names: Collection[str] | None = None) -> AnyQuerySet:
+    model = apps.get_model("ordering_app", "ListVersion")
+    rows: AnyQuerySet = model._base_manager.using(store.using)
+    return rows if names is None else rows.filter(store.having(names, model._meta.pk))
 
 
 def read_versions(store: Store, names: Collection[str]) -> dict[str, int]:
-    rows = version_rows(store.using)
-    stored = rows.filter(store.having(names, rows.model._meta.pk)).values_list("name", "version")
+    stored = version_rows(store, names).values_list("name", "version")
     return dict.fromkeys(names, 0) | dict(stored)
 
 

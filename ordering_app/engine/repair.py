@@ -83,8 +83,7 @@ def drop_leftover_keys(store: Store) -> None:
 
 
 def drop_leftover_locks(store: Store, names: Collection[str]) -> None:
-    versions = locks.version_rows(store.using)
     with transaction.atomic(store.using):
         store.raise_versions(sorted(names))
         unused = diagnosis.leftover_locks(store).intersection(names)
-        versions.filter(store.having(unused, versions.model._meta.pk)).delete()
+        locks.version_rows(store, unused).delete()

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-from django.db.models import BigIntegerField, F, OuterRef, Q, Subquery, Value
+from django.db.models import BigIntegerField, F, OuterRef, Q, QuerySet, Subquery, Value
 from django.db.models.functions import Coalesce
 
 from ordering_app.engine import sql
@@ -88,6 +88,16 @@ class Store(Statements):
         rows = queryset.values_list(self.key, shape.pk.attname, *link, *shape.list_attnames)
         at = 1 + len(link)
         return (Place(row[1], row[0], row[at], row[at + 1 :]) for row in rows.iterator(5000))
+
+    def walk_pks(self, pks: Collection[Any] | AnyQuerySet, *, down: bool) -> list[Any]:
+        """Return some nodes with all their descendants, or with all their ancestors."""
+        if isinstance(pks, QuerySet):
+            start = sql.subquery(
+                pks.order_by().values_list(self.shape.pk.attname).query, self.using
+            )
+        else:
+            start = sql.among(self.connection, self.shape.pk, pks)
+        return [self.pk_from_db(node[0]) for node in self.in_ordering(None).walk(start, down=down)]
 
     def same_lists(self, lists: Iterable[ListId]) -> dict[ListId, ListId]:
         """Map each list to the first one that the database holds equal to it.

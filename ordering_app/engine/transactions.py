@@ -57,11 +57,8 @@ def run_locked(
         result = work()
         # Holding a lock is no change: only the writes inside count.
         after = locks.read_versions(scope.store, held.names)
-        versions = locks.version_rows(scope.store.using)
-        idle = [name for name, version in after.items() if version == before[name]]
-        versions.filter(scope.store.having(idle, versions.model._meta.pk)).update(
-            version=F("version") - 1
-        )
+        if idle := [name for name, version in after.items() if version == before[name]]:
+            locks.version_rows(scope.store, idle).update(version=F("version") - 1)
         return (result,)
 
     return held.run(locked)[0]

@@ -136,12 +136,10 @@ def require_no_cycle(store: Store, arriving: Sequence[Place], target: ListId) ->
     shape = store.shape
     if not shape.parent or target[0] is None or all(row.list[0] == target[0] for row in arriving):
         return
-    if shape.link is shape.pk:
-        start = sql.among(store.connection, shape.pk, target[:1])
-    else:
+    parent: Any = target[:1]
+    if shape.link is not shape.pk:
         parent = store.rows().filter(**{shape.link.attname: target[0]})
-        start = sql.subquery(parent.order_by().values_list("pk").query, store.using)
-    above = {store.pk_from_db(node[0]) for node in store.in_ordering(None).walk(start, down=False)}
+    above = set(store.walk_pks(parent, down=False))
     if any(row.pk in above for row in arriving):
         raise CycleError(
             _("A node cannot move under itself or its own descendant. Pick another parent.")
@@ -155,8 +153,7 @@ def carry_subtrees(store: Store, arrived: Sequence[Place], target: ListId) -> li
     roots = [row.pk for row in arrived if shape.group_of(row.list) != group]
     if not (roots and shape.parent):
         return roots
-    nodes = store.in_ordering(None).walk(sql.among(store.connection, shape.pk, roots), down=True)
-    pks = [store.pk_from_db(node[0]) for node in nodes]
+    pks = store.walk_pks(roots, down=True)
     if len(pks) > len(roots):
         store.update(set(pks) - set(roots), dict(zip(shape.group_fields, group, strict=True)))
     return pks

@@ -7,7 +7,6 @@ from typing import Any
 
 from django.db.models import Count
 
-from ordering_app.engine import sql
 from ordering_app.engine.positions import positions_of
 from ordering_app.engine.scope import Scope
 from ordering_app.engine.store import Store
@@ -50,8 +49,7 @@ def _ancestry(
 ) -> dict[Any, tuple[str, Any]]:
     """Map the nodes at and above ``pks``, by link, to their gid and their parent's link."""
     shape = store.shape
-    nodes = store.walk(sql.among(store.connection, shape.pk, pks), down=False)
     rows = model._base_manager.using(store.using).order_by()
-    found = rows.filter(store.having([store.pk_from_db(node[0]) for node in nodes]))
+    found = rows.filter(store.having(store.walk_pks(pks, down=False)))
     columns = found.values_list(shape.link.attname, id_field.attname, shape.parent.attname)
     return {link: (str(gid), parent) for link, gid, parent in columns}

@@ -6,10 +6,11 @@ from django.apps import apps
 from django.core.management import BaseCommand, CommandError, CommandParser
 from django.db import connections, router
 
-from ordering_app.engine import diagnosis, locks, repair
+from ordering_app.engine import diagnosis, repair
 from ordering_app.engine.shape import ListId, shape_of
 from ordering_app.engine.store import Store
 from ordering_app.models import Sortable
+from ordering_app.models.versions import ListVersion
 
 _EXAMPLES = 5
 _PROGRESS_EVERY = 100
@@ -43,7 +44,7 @@ class Command(BaseCommand):
                 self._check(Store(shape_of(model), using))
         for using in () if labels else sorted(aliases):
             known = [model._meta.label_lower for model in _models([])]
-            rows = locks.version_rows(using).exclude(model__in=known)
+            rows = ListVersion.objects.using(using).exclude(model__in=known)
             self._report_leftovers("Locks of removed models", rows.count(), rows.delete)
         if self.damaged and not self.fix:
             raise CommandError("Found damage. Run the command again with --fix.")
