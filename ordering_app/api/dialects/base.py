@@ -70,6 +70,11 @@ class DialectViewSet(ReorderPermissionMixin, StrictInputMixin, GenericViewSet[An
     def _not_found(self, request: Request, **kwargs: Any) -> Response:
         raise Refusal(404, "Not Found")
 
+    @property
+    def allowed_methods(self) -> list[str]:
+        # DRF would list OPTIONS, which is refused.
+        return [method.upper() for method in self.action_map]
+
     def get_permissions(self) -> Any:
         others = [] if self.action == "_not_found" else super().get_permissions()
         return [IsAuthenticated(), *others]

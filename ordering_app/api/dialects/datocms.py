@@ -144,7 +144,8 @@ class DatoCMSViewSet(DialectViewSet):
             failure = self._envelope(Refusal(_JOB_STATUSES[found.state], result))
             status, payload = failure.status_code, failure.data
         attributes = {"status": status, "payload": payload}
-        return Response({"data": {"type": "job_result", "id": job, "attributes": attributes}})
+        data = {"type": "job_result", "id": str(found.pk), "attributes": attributes}
+        return Response({"data": data})
 
     @cached_property
     def _item_type(self) -> Any:
@@ -185,9 +186,10 @@ class DatoCMSViewSet(DialectViewSet):
         taken = set()
         for each in validate(body, {"data": _entries_field()})["data"]:
             row = self._entry(rows, each)
-            if not row._is_fieldset and "relationships" not in each:
+            fieldset = each.get("relationships", {}).get("fieldset")
+            if not (fieldset or row._is_fieldset):
                 raise _invalid("INVALID_FORMAT", each, "needs relationships.fieldset.data")
-            link = each.get("relationships", {"fieldset": {"data": None}})["fieldset"]["data"]
+            link = fieldset and fieldset["data"]
             if link and (row._is_fieldset or link["type"] != "fieldset"):
                 problem = "cannot go there: only a fieldset holds fields, and fieldsets do not nest"
                 raise _invalid("INVALID_RELATIONSHIP", each, problem)
@@ -279,7 +281,7 @@ def _entries_field() -> Any:
     def identifier() -> dict[str, Any]:
         return {"id": IdField(), "type": AnyCaseChoiceField(["field", "fieldset"])}
 
-    fieldset = obj({"data": obj(identifier(), allow_null=True)})
+    fieldset = obj({"data": obj(identifier(), allow_null=True)}, required=False)
     entry = identifier() | {
         "attributes": obj({"position": serializers.JSONField(allow_null=True)}),
         "relationships": obj({"fieldset": fieldset}, required=False),

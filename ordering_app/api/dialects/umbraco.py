@@ -105,7 +105,9 @@ class UmbracoViewSet(DialectViewSet):
         return Response()
 
     def move(self, request: Request, node: str, **kwargs: Any) -> Response:
-        target = validate(request.data, {"target": self._reference()}).get("target")
+        # The client may send {} for the top level. No body, or a misnamed key, must not mean that.
+        required = bool(request.data) or request.stream is None
+        target = validate(request.data, {"target": self._reference(required)}).get("target")
         row = self._find(node, self._missing(node))
         parent = target and self._find(target["id"], self._missing(target["id"], "ParentNotFound"))
         arrived = self._rows.filter(pk=row.pk, parent=parent)
@@ -187,8 +189,8 @@ class UmbracoViewSet(DialectViewSet):
             "direction": AnyCaseChoiceField(["Ascending", "Descending"]),
         }
 
-    def _reference(self) -> Any:
-        return obj({"id": KeyField(self._id_field)}, required=False, allow_null=True)
+    def _reference(self, required: bool = False) -> Any:
+        return obj({"id": KeyField(self._id_field)}, required=required, allow_null=True)
 
     def _envelope(self, refusal: Refusal) -> Response:
         phrase = HTTPStatus(refusal.status).phrase

@@ -134,7 +134,8 @@ def test_other_paths_and_methods_are_refused_in_the_envelope(call, api):
     for path in (f"{call.path}/", f"{call.path}/more", f"{call.path}x", f"{call.path}%0A"):
         assert status_of(call, call.send(api, path=path)) == 404
     for method in ("GET", "DELETE", "OPTIONS", "BREW"):
-        assert status_of(call, api.generic(method, call.path)) == 405
+        response = api.generic(method, call.path)
+        assert (status_of(call, response), response["Allow"]) == (405, call.method)
 
 
 def test_the_answer_is_json_whatever_is_asked_for(call, api):

@@ -107,6 +107,16 @@ def test_fieldsets_and_loose_fields_share_one_sequence(api, entries):
     assert positions("fieldsets", "title") == {"S": 3, "T": 5}
 
 
+def test_what_was_read_can_be_sent_back_with_new_positions(api, entries):
+    paths = ("/item-types/article/fields", "/item-types/article/fieldsets")
+    read = [resource for path in paths for resource in api.get(path).json()["data"]]
+    for resource in read:
+        resource["attributes"]["position"] = 6 - resource["attributes"]["position"]
+    with committed():
+        submit(api, *read)
+    assert layout() == "TcS(yx)ba"
+
+
 def test_json_api_is_accepted_and_plain_json_is_answered(api, entries):
     kind = "application/vnd.api+json"
     body = json.dumps({"data": spelled(entries, "c1")})
@@ -136,6 +146,7 @@ def test_each_bad_body_has_its_code_and_starts_no_job(api, entries, monkeypatch)
             [entry(a, 1) | {"type": "item"}],
             [entry(a, 1) | {"attributes": {}}],
             [entry(a, 1) | {"relationships": {"fieldset": {}}}],
+            [entry(a, 1) | {"relationships": {}}],
             [entry(s, 1) | {"type": "field", "id": str(a.pk)}],
             [entry(a, 1), entry(a, 2)],
             [{}] * 20_001,

@@ -200,6 +200,18 @@ def test_a_moved_node_lands_last_unless_it_is_there_already(api, kind, model):
         assert (response.status_code, response.content, outline(model)) == (200, b"", expected)
 
 
+def test_a_move_without_a_body_or_with_a_misnamed_target_moves_nothing(api, documents):
+    path = f"{UMBRACO}/document/{documents['a'].pk}/move"
+    for body in (None, {"parent": {"id": documents["q"].pk}}, {"id": documents["q"].pk}):
+        response = api.put(path, body)
+        assert refusal(response) == (400, "InvalidRequest")
+        assert list(response.json()["errors"]) == ["target"]
+    assert outline(Document) == START
+    # What the client sends for an undefined target.
+    assert api.put(path, {}).status_code == 200
+    assert outline(Document) == "p(bc(x)d)qa"
+
+
 def test_a_node_deleted_after_it_was_found_is_404(api, documents, monkeypatch):
     def allow_and_delete(*args, **kwargs):
         return Document.objects.filter(name="q").delete()
