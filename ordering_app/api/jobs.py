@@ -61,6 +61,8 @@ def submit(
     # A worker has no request to give get_queryset(), so note what it leaves out.
     hidden = model._base_manager.using(using).filter(**group).exclude(pk__in=rows.values("pk"))
     subject = [shape_of(model).model._meta.label_lower, *map(str, group.values())]
+    if not positions:
+        subject.clear()  # It writes no rows, so it must supersede no job that does.
     job = Job.objects.using(using).create(
         creator=str(user.pk),
         subject=hashlib.sha256(repr(subject).encode()).hexdigest(),
@@ -142,6 +144,8 @@ def _apply(job: Job, rows: AnyQuerySet) -> None:
     waiting = related.filter(state=Job.State.PENDING)
     if not _finish(waiting.filter(pk=job.pk), Job.State.DONE, []):
         return  # Another delivery got the lock first.
+    if not job.arguments["positions"]:
+        return
     if related.filter(pk__gt=job.pk, state=Job.State.DONE).exists():
         raise _Stop(Job.State.SUPERSEDED, _SUPERSEDED)
     _finish(waiting.filter(pk__lt=job.pk), Job.State.SUPERSEDED, _SUPERSEDED)
@@ -154,8 +158,6 @@ def _apply(job: Job, rows: AnyQuerySet) -> None:
         parents.get(pk, parent) != parent for pk, parent in links.all()
     ):
         raise _Stop(Job.State.FORBIDDEN, "A row has changed list, and you may not move it back.")
-    if not positions:
-        return
     change = sorting.arrange(rows, positions, parents=parents)
     user = get_user_model()._default_manager.filter(pk=job.creator).first()
     message = _("Reordered %(count)s rows.") % {"count": len(positions)}

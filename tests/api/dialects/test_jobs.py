@@ -105,6 +105,15 @@ def test_a_newer_job_that_failed_or_is_for_another_item_type_supersedes_nothing(
     assert layout(entries["a"].item_type.entries) == "caS(xy)T"
 
 
+def test_a_job_without_entries_supersedes_nothing(api, entries):
+    older = submit(api, entry(entries["c"], 1))
+    stranger = client_for(permissions=["reorder_entry"])
+    empty = submit(stranger)
+    deliver(empty, older)
+    assert result_of(stranger, empty) == {"status": 200, "payload": {"data": []}}
+    assert (result_of(api, older)["status"], layout()) == (200, "cabS(xy)T")
+
+
 def test_a_late_job_changes_no_list_for_a_user_who_may_only_reorder(entries):
     client = client_for(permissions=["reorder_entry"])
     job = submit(client, entry(entries["c"], 1))
