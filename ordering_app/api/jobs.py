@@ -22,6 +22,7 @@ from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from ordering_app import history
+from ordering_app.api.errors import constraints_as_vetoes
 from ordering_app.engine import sorting
 from ordering_app.engine.locks import is_conflict
 from ordering_app.engine.scope import Scope, parse_id
@@ -158,7 +159,8 @@ def _apply(job: Job, rows: AnyQuerySet) -> None:
         parents.get(pk, parent) != parent for pk, parent in links.all()
     ):
         raise _Stop(Job.State.FORBIDDEN, "A row has changed list, and you may not move it back.")
-    change = sorting.arrange(rows, positions, parents=parents)
+    with constraints_as_vetoes():
+        change = sorting.arrange(rows, positions, parents=parents)
     user = get_user_model()._default_manager.filter(pk=job.creator).first()
     message = _("Reordered %(count)s rows.") % {"count": len(positions)}
     history.record(user, rows.model, change, message)

@@ -8,13 +8,13 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
-from django.db import IntegrityError, OperationalError, router
+from django.db import OperationalError, router
 from django.utils.translation import gettext as _
 from rest_framework.exceptions import NotFound, PermissionDenied
 
 from ordering_app import history
 from ordering_app.api import lookups
-from ordering_app.api.errors import as_api_error, invalid
+from ordering_app.api.errors import as_api_error, constraints_as_vetoes
 from ordering_app.api.permissions import ReorderPermissionMixin, may_reorder
 from ordering_app.engine.shape import AnyQuerySet, shape_of
 from ordering_app.engine.transactions import get_version, run_locked
@@ -98,11 +98,8 @@ class Writer:
         }
 
     def move(self, row: Any, **where: Any) -> Change:
-        try:
+        with constraints_as_vetoes():
             return self.everything.move(row, **where)
-        except IntegrityError as error:
-            message = "A constraint of the database forbids the row in that list. Pick another."
-            raise invalid(message, "constraint") from error
 
     def record(self, change: Change, message: str) -> None:
         if change.ordering is not None:

@@ -23,11 +23,12 @@ from rest_framework.viewsets import GenericViewSet
 from ordering_app import history
 from ordering_app.api.dialects.bodies import parse_key
 from ordering_app.api.dialects.refusals import Refusal, as_refusal
+from ordering_app.api.errors import constraints_as_vetoes
 from ordering_app.api.parsers import StrictInputMixin, StrictJSONParser
 from ordering_app.api.permissions import ReorderPermissionMixin
+from ordering_app.api.serializers import hide_keys
 from ordering_app.engine.changes import Change
 from ordering_app.engine.scope import Scope
-from ordering_app.engine.shape import KEY
 from ordering_app.engine.transactions import run_locked
 
 #: A whole path as a regular expression, and the action for each method.
@@ -148,7 +149,9 @@ class DialectViewSet(ReorderPermissionMixin, StrictInputMixin, GenericViewSet[An
         """
 
         def recorded() -> None:
-            history.record(self.request.user, self._rows.model, work(), message)
+            with constraints_as_vetoes():
+                change = work()
+            history.record(self.request.user, self._rows.model, change, message)
 
         try:
             run_locked(self._rows if lock is None else lock, recorded, rows=rows)
@@ -159,7 +162,7 @@ class DialectViewSet(ReorderPermissionMixin, StrictInputMixin, GenericViewSet[An
         """Return a serializer of the user's, or an empty one for None."""
         context = {**self.get_serializer_context(), **context}
         serializer: Any = (serializer_class or Serializer)(context=context)
-        serializer.fields.pop(KEY, None)  # fields = "__all__" must not publish the keys.
+        hide_keys(serializer)
         return serializer
 
     def _serialize(self, rows: Iterable[Any], serializer_class: Any, **context: Any) -> Any:

@@ -5,7 +5,7 @@ from django.contrib.auth.models import User
 
 from ordering_app.models.jobs import Job
 from tests.api.dialects.dialectapp.models import Chapter, Chore, Edition, Site, Widget, WidgetText
-from tests.api.dialects.dialectapp.urls import Chapters, Form
+from tests.api.dialects.dialectapp.urls import Chapters, Form, everything
 from tests.api.dialects.support import UMBRACO, committed, error_code, layout, result_of, submit
 from tests.factories import UserFactory
 from tests.testapp.models import Soft
@@ -61,6 +61,13 @@ class TestBaasix:
         }
         assert len(items) == 5
         assert not any("sort_key" in item for item in items)
+
+    def test_nested_rows_are_read_without_the_stored_key(self, api, sort, monkeypatch):
+        monkeypatch.setattr(Chapters, "serializer_class", everything(Chapter, depth=2))
+        items = api.get("/other/items/book.chapters").json()["data"]
+        [parent] = [item["parent"] for item in items if item["parent"]]
+        assert parent["caption"] == "b"
+        assert "sort_key" not in parent
 
     def test_a_hidden_row_is_neither_item_nor_target(self, sort):
         assert sort("h", "a") == (404, "Item with ID ch/h not found")
@@ -139,6 +146,14 @@ class TestDatoCMS:
         assert (result_of(api, job, "/other")["status"], [*site.widget_set.all()]) == (200, [b, a])
         assert not Job.objects.exists()
 
+    def test_a_unique_constraint_fails_the_job_as_a_veto_does(self, api, site, rows):
+        [twin] = build(Widget, "x", site=site).values()
+        with committed():
+            job = submit(api, self.field(twin, 1, rows["S"]), path=self.PATH)
+        result = result_of(api, job, "/other")
+        assert (result["status"], error_code(result["payload"])) == (422, "INVALID_RELATIONSHIP")
+        assert layout(Widget.objects) == "haS(x)bx"
+
     def test_a_veto_fails_the_job_and_undoes_all_of_it(self, api, rows):
         pin(rows["b"])
         with committed():
@@ -189,6 +204,13 @@ class TestUnicat:
                 api.post(f"/other/api/p/{site.pk}/records/move", body | change).status_code == 422
             )
 
+    def test_a_unique_constraint_is_422(self, api, site, edition):
+        Chapter.objects.filter(caption="a").update(caption="x")
+        body = {"record": "ch/a", "parent": "ch/b", "ordering": edition.pk}
+        result = api.post(f"/other/api/p/{site.pk}/records/move", body).json()["result"]
+        assert (result["code"], layout(Chapter.objects)) == (422, "r(xhb(x))")
+        assert "constraint" in result["message"]
+
     def test_auth_refuses_every_key_until_the_project_says_whose_it_is(self, api, site):
         assert api.post(f"/other/api/p/{site.pk}/auth", {"api_key": "k"}).status_code == 403
 
@@ -230,6 +252,13 @@ class TestUmbraco:
         api.put(f"/other{UMBRACO}/document/root/sort-children", body)
         first = api.get(f"/other{UMBRACO}/tree/document/root").json()["items"][0]
         assert first["variants"] == [{"name": "q", "culture": None}, {"name": "a", "culture": "da"}]
+
+    def test_a_unique_constraint_is_not_allowed(self, api, site, rows):
+        [twin] = build(Widget, "x", site=site).values()
+        path = f"/other{UMBRACO}/media/{twin.pk}/move"
+        body = api.put(path, {"target": {"id": rows["a"].pk}}).json()
+        assert (body["status"], body["operationStatus"]) == (400, "NotAllowed")
+        assert layout(Widget.objects) == "p(hbca(x))qx"
 
     def test_a_veto_is_not_allowed(self, api, rows):
         pin(rows["c"])

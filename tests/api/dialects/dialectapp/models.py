@@ -39,6 +39,9 @@ class Chapter(Captioned, TreeSortable):
 
     order_with_respect_to = "site"
 
+    class Meta:
+        unique_together = [("parent", "caption")]
+
 
 class Edition(NamedOrdering):
     site = models.ForeignKey(Site, on_delete=models.CASCADE)
@@ -69,6 +72,9 @@ class Widget(Captioned, TreeSortable):
     touched = models.DateTimeField(auto_now=True)
 
     order_with_respect_to = "site"
+
+    class Meta:
+        unique_together = [("parent", "caption")]
 
 
 class WidgetText(models.Model):

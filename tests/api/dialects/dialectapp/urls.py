@@ -8,8 +8,8 @@ from ordering_app.api import dialects
 from tests.api.dialects.dialectapp.models import Chapter, Chore, Site, Widget
 
 
-def everything(model):
-    meta = type("Meta", (), {"model": model, "fields": "__all__"})
+def everything(model, **options):
+    meta = type("Meta", (), {"model": model, "fields": "__all__", **options})
     return type("Everything", (serializers.ModelSerializer,), {"Meta": meta})
 
 
