@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from django.contrib.admin.utils import flatten_fieldsets
+from django.contrib.admin import ModelAdmin
+from django.contrib.admin.utils import flatten, flatten_fieldsets
 from django.db import models
+from django.http import HttpRequest
 
 from ordering_app.engine.shape import shape_of
 
@@ -27,40 +29,49 @@ def order_field(model_admin: Any, name: Any) -> Any:
     return getattr(getattr(column, "fget", column), "admin_order_field", None)
 
 
-def shown_fields(model_admin: Any) -> list[Any]:
+def _form_fields(model_admin: Any) -> set[str] | None:
+    """Return the fields of the change form, or None if they depend on the user or the row."""
+    hooks = ("get_exclude", "get_fields", "get_fieldsets")
+    if any(getattr(type(model_admin), name) is not getattr(ModelAdmin, name) for name in hooks):
+        return None
+    if model_admin.fieldsets:
+        return set(flatten_fieldsets(model_admin.fieldsets))
+    if model_admin.fields:
+        return set(flatten(model_admin.fields))
+    excluded = model_admin.exclude
+    if excluded is None:
+        excluded = getattr(getattr(model_admin.form, "_meta", None), "exclude", None)
+    editable = {field.name for field in model_admin.opts.fields if field.editable}
+    return (editable - set(excluded or ())) | set(model_admin.readonly_fields)
+
+
+def _shown_fields(model_admin: Any, request: HttpRequest, in_form: set[str]) -> list[Any]:
     """Return the plain fields that the admin shows, so that no hidden value is given away."""
     shape = shape_of(model_admin.model)
-    declared = flatten_fieldsets(
-        model_admin.fieldsets or [(None, {"fields": model_admin.fields or ()})]
-    )
-    meta = getattr(model_admin.form, "Meta", None)
-    if not declared and isinstance(getattr(meta, "fields", None), list | tuple):
-        declared = list(getattr(meta, "fields", ()))
-    excluded = [*(model_admin.exclude or getattr(meta, "exclude", None) or ())]
-    listed = [*model_admin.list_display, *model_admin.readonly_fields]
-
-    def is_shown(field: Any) -> bool:
-        in_form = field.name in declared if declared else field.editable
-        return field.name in listed or (in_form and field.name not in excluded)
-
+    shown = in_form | set(model_admin.get_list_display(request))
     return [
         field
         for field in model_admin.opts.concrete_fields
         if isinstance(field, _SORTABLE)
         and field not in (shape.key, model_admin.opts.auto_field, *shape.list_fields)
-        and is_shown(field)
+        and field.name in shown
     ]
 
 
-def default_sort_fields(model_admin: Any) -> list[str]:
+def default_sort_fields(model_admin: Any, request: HttpRequest) -> list[str]:
+    in_form = _form_fields(model_admin)
+    if in_form is None:
+        row = model_admin.get_queryset(request).first()
+        in_form = set(flatten_fieldsets(model_admin.get_fieldsets(request, row)) if row else ())
     columns = [
         name
-        for name in model_admin.list_display
+        for name in model_admin.get_list_display(request)
         if isinstance(name, str) and order_field(model_admin, name) is not None
     ]
-    return [*(field.name for field in shown_fields(model_admin)), *columns]
+    return [*(field.name for field in _shown_fields(model_admin, request, in_form)), *columns]
 
 
-def default_search_fields(model_admin: Any) -> list[str]:
-    fields = shown_fields(model_admin)
+def default_search_fields(model_admin: Any, request: HttpRequest) -> list[str]:
+    # The form cannot be asked, as its parent field asks for these.
+    fields = _shown_fields(model_admin, request, _form_fields(model_admin) or set())
     return [f.name for f in fields if isinstance(f, models.CharField) and not f.choices]

@@ -61,7 +61,9 @@ class SortableAdminMixin(_Mixin[_Model]):
 
     def get_sort_fields(self, request: HttpRequest) -> Sequence[str]:
         """Return the names that "Sort by field" offers."""
-        return fields.default_sort_fields(self) if self.sort_fields is None else self.sort_fields
+        if self.sort_fields is None:
+            return fields.default_sort_fields(self, request)
+        return self.sort_fields
 
     def get_sort_expression(self, request: HttpRequest, field: str, language: str | None) -> Any:
         """Return the value to sort by, for one of the sort fields and sort languages."""
@@ -74,9 +76,11 @@ class SortableAdminMixin(_Mixin[_Model]):
         return [*super().check(**kwargs), *checks.check_admin(self, self._model_base)]
 
     def get_urls(self) -> list[URLPattern]:
-        ours = [self._path("move", partial(move_view, self))]
-        ours.append(self._path("sort", partial(sorting.sort_view, self)))
-        return [*ours, *super().get_urls()]
+        return [
+            self._path("move", partial(move_view, self)),
+            self._path("sort", partial(sorting.sort_view, self)),
+            *super().get_urls(),
+        ]
 
     def _path(self, name: str, view: Callable[..., Any]) -> URLPattern:
         full_name = f"{self.opts.app_label}_{self.opts.model_name}_ordering_{name}"
@@ -99,20 +103,19 @@ class SortableAdminMixin(_Mixin[_Model]):
         self, request: HttpRequest, extra_context: dict[str, Any] | None = None
     ) -> HttpResponse:
         response = self._explained(super().changelist_view, request, extra_context)
-        context = response.context_data if isinstance(response, TemplateResponse) else None
-        changelist: Any = context and context.get("cl")
-        if (
-            context
-            and isinstance(response, TemplateResponse)
-            and isinstance(changelist, SortableChangeList)
-        ):
-            if changelist.formset is not None and changelist.formset.is_bound:
-                changelist.follow_formset()
-            context["media"] += client.CHANGE_LIST_MEDIA
-            context["ordering_app"] = toolbar.context(changelist, request)
-            # Ours extends whichever template the project, a theme or another mixin chose.
-            context["ordering_app_base"] = response.resolve_template(response.template_name)
-            response.template_name = "ordering_app/admin/change_list.html"
+        if not isinstance(response, TemplateResponse):
+            return response
+        context = response.context_data or {}
+        changelist = context.get("cl")
+        if not isinstance(changelist, SortableChangeList):
+            return response  # It is an action's own page.
+        if changelist.formset is not None and changelist.formset.is_bound:
+            changelist.follow_formset()
+        context["media"] += client.CHANGE_LIST_MEDIA
+        context["ordering_app"] = toolbar.context(changelist, request)
+        # Ours extends whichever template the project, a theme or another mixin chose.
+        context["ordering_app_base"] = response.resolve_template(response.template_name)
+        response.template_name = "ordering_app/admin/change_list.html"
         return response
 
     def changeform_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
@@ -144,7 +147,7 @@ class TreeSortableAdminMixin(SortableAdminMixin[_Model]):
         return [self._path("parents", view), *super().get_urls()]
 
     def get_search_fields(self, request: HttpRequest) -> Any:
-        return super().get_search_fields(request) or fields.default_search_fields(self)
+        return super().get_search_fields(request) or fields.default_search_fields(self, request)
 
     def formfield_for_foreignkey(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
         chosen = {*self.raw_id_fields, *self.radio_fields}

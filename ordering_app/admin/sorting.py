@@ -94,6 +94,9 @@ def sort_view(model_admin: Any, request: HttpRequest) -> HttpResponse:
         model_admin.message_user(request, message, messages.WARNING)
         return HttpResponseRedirect(back)
     form: Any = _SortForm(request.POST, model_admin, request)
+    if not form.labels:
+        model_admin.message_user(request, _("There is no field to sort by."), messages.WARNING)
+        return HttpResponseRedirect(back)
     if "_sort" in request.POST and "field" in request.POST and form.is_valid():
         try:
             model_admin.message_user(request, sort.run(form), messages.SUCCESS)

@@ -1,6 +1,5 @@
 import subprocess
 import sys
-from typing import Any
 
 import pytest
 from django.contrib import admin
@@ -69,6 +68,14 @@ def test_sorting_by_a_column_turns_handles_off_and_offers_a_way_back(client, ser
     back = client.get(url + page.context["ordering_app"]["back_url"])
     assert names(back) == "bca"
     assert options_of(back)["movable"]
+
+
+def test_a_model_that_is_ordered_by_something_else_still_shows_the_order_set_by_hand(
+    client, serve, monkeypatch
+):
+    make(Item, "bca")
+    monkeypatch.setattr(Item._meta, "ordering", ["name"])
+    assert names(client.get(serve(Item))) == "bca"
 
 
 def test_several_lists_are_grouped_under_headings(client, serve):
@@ -234,7 +241,7 @@ def test_the_projects_own_template_and_get_list_display_are_kept(client, serve, 
 
 def test_an_admin_may_name_its_model_for_type_checkers():
     class ItemAdmin(SortableAdmin[Item]):
-        sort_fields: Any = ["name"]
+        sort_fields = ["name"]
 
     assert ItemAdmin(Item, admin.AdminSite()).check() == []
 

@@ -149,10 +149,12 @@ def test_a_named_ordering_is_sorted_alone(client, serve):
     [
         ({}, ["name", "seconds"]),
         ({"exclude": ["seconds"]}, ["name"]),
+        ({"get_fields": lambda self, request, row: ["name"]}, ["name"]),
         ({"fields": ["board"], "list_display": ["seconds"]}, ["seconds"]),
     ],
 )
-def test_the_default_fields_are_those_that_the_admin_shows(client, serve, options, expected):
+def test_the_default_fields_are_those_that_the_admin_shows(client, serve, board, options, expected):
+    make(Track, "a", board=board)
     form = client.get(f"{serve(Track, **options)}ordering/sort/").context["adminform"].form
     assert [name for name, _label in form.fields["field"].choices] == expected
 
@@ -168,7 +170,7 @@ def test_no_sort_fields_means_no_sorting(client, serve):
     make(Item, "ba")
     url = serve(Item, sort_fields=[])
     assert "Sort by field" not in client.get(url).text
-    sort(client, url)
+    assert said(sort(client, url)) == ["There is no field to sort by."]
     assert order(Item) == "ba"
 
 

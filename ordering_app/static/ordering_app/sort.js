@@ -10,7 +10,7 @@
 
         async function fetchPreview(body) {
             try {
-                const response = await fetch(form.action, { method: "POST", body });
+                const response = await fetch(button.formAction, { method: "POST", body });
                 const page = new DOMParser().parseFromString(await response.text(), "text/html");
                 return page.getElementById(preview.id);
             } catch {

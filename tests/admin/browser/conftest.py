@@ -70,6 +70,7 @@ def visit(chromium, live_server, client, editor, settings):
 
     yield open_page
     for screen in screens:
+        screen.settle()  # A request under way would race the flush of the tables.
         screen.page.context.close()
     server.set_app(original)
     assert [fault for screen in screens for fault in screen.faults] == []

@@ -107,6 +107,6 @@ class Screen:
             unavailable("axe-core is not installed: run npm install in tests/")
         if not self.page.evaluate("'axe' in window"):
             self.page.evaluate(f"{axe.read_text()};0")
-        found = self.page.evaluate("selector => axe.run(selector)", OUR_MARKUP)
+        found = self.page.evaluate("selector => axe.run(selector, {preload: false})", OUR_MARKUP)
         assert found["passes"]
         return [(v["id"], node["html"]) for v in found["violations"] for node in v["nodes"]]

@@ -105,7 +105,8 @@ def test_quick_drops_are_applied_in_order_and_fall_together(visit, serve):
                 screen.hold(name, "after", target)
                 screen.page.mouse.up()
         expect(screen.page.locator(".ordering-row").last).to_have_attribute("data-name", "c")
-        assert len(held) == 1
+        while not held:
+            screen.page.evaluate("0")  # Playwright delivers a route only during a call.
         return held.pop()
 
     drop_three().abort()

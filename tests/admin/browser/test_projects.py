@@ -66,17 +66,20 @@ def test_unfold_works(visit, serve, settings, board):
     from unfold.admin import ModelAdmin, TabularInline
     from unfold.sites import UnfoldAdminSite
 
-    make_tree(Node, "a(bc)")
+    make_tree(Node, "a(bc(ed))")
     url = serve(Node, TreeSortableAdminMixin, ModelAdmin, site_class=UnfoldAdminSite)
-    screen = visit(url, policy=False)  # Unfold itself needs inline code.
+    # Unfold itself needs inline code.
+    screen = visit(url, policy=False, viewport={"width": 1100, "height": 1400})
     screen.toggle("a")
     screen.drag("c", "before", "a")
     screen.keys("b", "Space ArrowLeft Space")
-    assert screen.order() == outline(Node) == "cab"
+    assert (screen.order(), outline(Node)) == ("cab", "c(ed)ab")
     expect(screen.page.locator("#result_list > tbody")).to_have_count(3)
-    screen.page.goto(f"{url}ordering/sort/")
+    screen.tick("c")
+    screen.page.select_option("[name=action]", label="Sort children by field")
+    screen.submit("index")
     screen.submit("_sort")
-    assert outline(Node) == "abc"
+    assert outline(Node) == "c(de)ab"
 
     make(Track, "ab", board=board)
     inline = type("Inline", (SortableInlineMixin, TabularInline), {"model": Track, "extra": 2})
