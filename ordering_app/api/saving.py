@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from rest_framework.serializers import ValidationError
+from rest_framework.serializers import RelatedField, ValidationError
 
 from ordering_app.api.lookups import find_ordering, unknown_id
 from ordering_app.api.writes import Writer, describe_move
@@ -39,12 +40,22 @@ def _require_parent(writer: Writer, serializer: Any, link: Any) -> None:
         return
     for name, field in serializer.fields.items():
         if field.source in ("parent", "parent_id") and not field.read_only:
-            # In the field's own words, so that a hidden row and a missing one look alike.
-            text = field.error_messages.get("does_not_exist", "")
-            if "{pk_value}" in text:
-                raise ValidationError({name: [text.format(pk_value=link)]}, "does_not_exist")
+            if isinstance(field, RelatedField):
+                data = getattr(serializer, "initial_data", None)
+                sent = data.get(name, link) if isinstance(data, Mapping) else link
+                _refuse_as_missing(field, sent)
             raise unknown_id(writer.rows, name, link)
     raise unknown_id(writer.rows, "parent", link)
+
+
+def _refuse_as_missing(field: Any, sent: Any) -> None:
+    """Raise the field's own error, so that a hidden row and a missing one look alike."""
+    blind = copy.copy(field)
+    blind.get_queryset = field.get_queryset().none
+    try:
+        blind.to_internal_value(sent)
+    except ValidationError as error:
+        raise ValidationError({field.field_name: error.detail}) from None
 
 
 def save_in_place(

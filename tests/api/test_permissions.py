@@ -184,6 +184,22 @@ def test_a_hidden_row_is_answered_as_a_missing_one(serve, hiding):
     assert answers() == hidden
 
 
+@pytest.mark.parametrize("spelling", ["pk", "slug", "url"])
+def test_a_hidden_parent_is_refused_in_the_words_of_its_field(serve, spelling):
+    h, a = make(Node, "ha")
+    options = {"queryset": Node.objects.all(), "allow_null": True}
+    field, sent = {
+        "pk": (serializers.PrimaryKeyRelatedField(**options), f"0{h.pk}"),
+        "slug": (serializers.SlugRelatedField("name", **options), "h"),
+        "url": (serializers.HyperlinkedRelatedField("row-detail", **options), f"/rows/{h.pk}/"),
+    }[spelling]
+    serializer = serializer_for(Node, parent=field)
+    client = serve(Node, queryset=Node.objects.exclude(name="h"), serializer_class=serializer)
+    hidden = refused(client.edit(a, parent=sent))
+    h.delete()
+    assert refused(client.edit(a, parent=sent)) == hidden
+
+
 def test_a_plain_serializer_cannot_reach_a_hidden_parent(serve):
     h, a = make(Node, "ha")
     plain = serializer_for(Node, mixin=None)
