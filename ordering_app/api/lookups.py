@@ -110,6 +110,20 @@ def reachable(view: Any) -> AnyQuerySet:
     return found
 
 
+def refuse_ignored_filters(view: Any) -> None:
+    """Refuse a value that django-filter drops, such as a boolean's "maybe"."""
+    for backend in view.filter_backends:
+        if not issubclass(backend, DjangoFilterBackend):
+            continue
+        filterset = backend().get_filterset(view.request, view.get_queryset(), view)
+        if filterset is None or not filterset.is_valid():
+            continue
+        for name, value in filterset.form.cleaned_data.items():
+            # "unknown" is the blank choice of a boolean's select box.
+            if value in (None, "") and filterset.data.get(name, "") not in ("", "unknown"):
+                raise invalid("The filter cannot read this value.", "invalid", name)
+
+
 def without_filters(view: Any) -> AbstractContextManager[None]:
     """Hide the query parameters by which the caller chose to narrow the view."""
     names = []

@@ -113,6 +113,7 @@ class SortableViewSetMixin(StrictInputMixin, ReorderPermissionMixin, _ViewSet):
         writer = self._writer()
         rows = writer.on_primary(rows)
         writer.check(rows)
+        lookups.refuse_ignored_filters(self)  # They would widen what is rewritten.
         name, descending = data["field"], data["direction"] == "desc"
         term: Any = f"-{name}" if descending else name
         if isinstance(lookups.field_for(rows, name), models.CharField | models.TextField):

@@ -5,7 +5,17 @@ from django_filters import rest_framework as filters
 from ordering_app.api import NestedTreeSerializerMixin, SortableFilterSet
 from tests.api.serving import accepted, filterset_for, refused, serializer_for
 from tests.helpers import make, make_tree, order, outline
-from tests.testapp.models import Card, Item, Node, Song, SongOrdering, Task, Topic, TopicOrdering
+from tests.testapp.models import (
+    Card,
+    Folder,
+    Item,
+    Node,
+    Song,
+    SongOrdering,
+    Task,
+    Topic,
+    TopicOrdering,
+)
 
 pytestmark = pytest.mark.django_db
 
@@ -38,6 +48,17 @@ def test_a_malformed_value_is_refused_and_sorts_nothing(serve, model, query):
     make(model, "ba")
     assert "No row can have this value" in refused(serve(model).sort(f"?{query}"))
     assert order(model) == "ba"
+
+
+@pytest.mark.parametrize("query", ["pinned=maybe", "name=%20"])
+def test_a_value_that_a_filter_would_ignore_sorts_nothing(serve, query):
+    make(Folder, "ba")
+    client = serve(Folder, filterset_class=None, filterset_fields=["pinned", "name"])
+    assert list(accepted(client.sort(f"?{query}"), 400)) == [query.partition("=")[0]]
+    assert order(Folder) == "ba"
+    # What the filter form sends when it is left blank.
+    accepted(client.sort("?pinned=unknown&name="))
+    assert order(Folder) == "ab"
 
 
 def test_parts_of_a_tree_are_picked(serve):
