@@ -7,7 +7,9 @@ from django.urls import path
 from drf_spectacular.utils import extend_schema
 from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerView
 from rest_framework import routers, serializers, viewsets
+from rest_framework.exceptions import ParseError
 from rest_framework.permissions import DjangoModelPermissions
+from rest_framework.response import Response
 from rest_framework_simplejwt.serializers import TokenObtainPairSerializer
 from rest_framework_simplejwt.views import TokenObtainPairView
 
@@ -139,6 +141,12 @@ class TodoListViewSet(SortableViewSetMixin, viewsets.ModelViewSet[TodoList]):
 @extend_schema(responses={200: TokenObtainPairSerializer, 400: dict, 401: dict})
 class TokenView(TokenObtainPairView):
     """Exchange a username and a password for a bearer token."""
+
+    def handle_exception(self, exc: Exception) -> Response:
+        # DRF's own parser lets this through.
+        if isinstance(exc, RecursionError):
+            exc = ParseError("The body is nested too deeply.")
+        return super().handle_exception(exc)
 
 
 router = routers.DefaultRouter()

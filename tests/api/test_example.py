@@ -39,6 +39,10 @@ def test_a_token_or_a_session_moves_a_product():
     assert order(Product) == "ab"
 
 
+def test_deep_nesting_is_a_bad_login():
+    refused(Client(None).post("/api/token/", "[" * 100_000, content_type="application/json"))
+
+
 def test_a_record_moves_only_between_the_callers_projects():
     user = UserFactory(permissions=["change_record"])
     first, second, foreign = project_of(user), project_of(user), project_of(UserFactory())
