@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from django.conf import settings
@@ -17,7 +17,7 @@ from rest_framework.serializers import HiddenField, ModelSerializer
 from rest_framework.views import APIView
 
 from ordering_app.api.filters import SortableFilterSet
-from ordering_app.api.lookups import field_for
+from ordering_app.api.lookups import declared_model, field_for
 from ordering_app.api.serializers import SortableSerializerMixin
 from ordering_app.api.viewsets import SortableViewSetMixin
 from ordering_app.engine.shape import KEY, shape_of
@@ -25,33 +25,43 @@ from ordering_app.managers import SortableQuerySet
 from ordering_app.models import Sortable, TreeSortable
 
 #: The number, the message and the hint.
-_Problem = tuple[int, str, str]
+Problem = tuple[int, str, str]
 
 
 def check_viewsets(app_configs: Any = None, **kwargs: Any) -> list[Error]:
+    return check_mounted(SortableViewSetMixin, _problems, app_configs)
+
+
+def check_mounted(
+    base: type, problems: Callable[[Any], Iterable[Problem]], app_configs: Any
+) -> list[Error]:
+    """Return the problems of each subclass of ``base`` that the URLconf mounts."""
     if not getattr(settings, "ROOT_URLCONF", None):
         return []
-    labels = None if app_configs is None else {config.label for config in app_configs}
+    views = [view for view in _views(get_resolver().url_patterns) if issubclass(view, base)]
+    if app_configs is not None:
+        models = {model for config in app_configs for model in config.get_models()}
+        views = [view for view in views if declared_model(view) in models]
     return [
         Error(message, hint, obj=f"{view.__module__}.{view.__qualname__}", id=f"ordering_app.E{n}")
-        for view in dict.fromkeys(_viewsets(get_resolver().url_patterns))
-        if labels is None or getattr(getattr(_model(view), "_meta", None), "app_label", 0) in labels
-        for n, message, hint in _problems(view)
+        for view in dict.fromkeys(views)
+        for n, message, hint in problems(view)
     ]
 
 
-def _viewsets(patterns: Iterable[Any]) -> Iterator[Any]:
+def _views(patterns: Iterable[Any]) -> Iterator[Any]:
     for pattern in patterns:
-        yield from _viewsets(getattr(pattern, "url_patterns", ()))
+        yield from _views(getattr(pattern, "url_patterns", ()))
         view = getattr(getattr(pattern, "callback", None), "cls", None)
-        if isinstance(view, type) and issubclass(view, SortableViewSetMixin):
+        if isinstance(view, type):
             yield view
 
 
-def _model(view: Any) -> Any:
-    if getattr(view, "queryset", None) is not None:
-        return view.queryset.model
-    return getattr(getattr(getattr(view, "serializer_class", None), "Meta", None), "model", None)
+def queryset_problems(number: int, rows: QuerySet[Any], needed: type) -> Iterator[Problem]:
+    if not isinstance(rows, needed):
+        manager = needed.__name__.replace("QuerySet", "Manager")
+        hint = f"Base the manager on ordering_app.managers.{manager}."
+        yield number, f"The queryset is not a {needed.__name__}.", hint
 
 
 def _comes_late(cls: type, mixin: type, *bases: type) -> bool:
@@ -59,7 +69,7 @@ def _comes_late(cls: type, mixin: type, *bases: type) -> bool:
     return mixin in order and any(base in order[: order.index(mixin)] for base in bases)
 
 
-def _problems(view: Any) -> Iterator[_Problem]:
+def _problems(view: Any) -> Iterator[Problem]:
     if not issubclass(view, GenericAPIView) or _comes_late(view, SortableViewSetMixin, APIView):
         hint = "Write class CardViewSet(SortableViewSetMixin, ModelViewSet)."
         yield 201, "The mixin must come before a generic viewset among the bases.", hint
@@ -72,7 +82,7 @@ def _problems(view: Any) -> Iterator[_Problem]:
     names = [name for name in ("sort_fields", "into_fields") if not _is_names(getattr(view, name))]
     for name in names:
         yield 203, f"{name} must be a list of names.", f'Write {name} = ["name"].'
-    model = _model(view)
+    model = declared_model(view)
     if model is None or names:
         return
     base = TreeSortable if view._is_tree else Sortable
@@ -85,9 +95,7 @@ def _problems(view: Any) -> Iterator[_Problem]:
     except ImproperlyConfigured:
         return  # The model's own check reports it.
     rows = model._default_manager.all() if view.queryset is None else view.queryset.all()
-    if not isinstance(rows, SortableQuerySet):
-        hint = "Base the manager on ordering_app.managers.SortableManager."
-        yield 202, "The queryset is not a SortableQuerySet.", hint
+    yield from queryset_problems(202, rows, SortableQuerySet)
     yield from _sort_problems(view, rows)
     yield from _into_problems(view, shape)
 
@@ -102,7 +110,7 @@ def _listed(value: Any) -> Iterable[str]:
     return () if isinstance(value, property) else value
 
 
-def _sort_problems(view: Any, rows: QuerySet[Any]) -> Iterator[_Problem]:
+def _sort_problems(view: Any, rows: QuerySet[Any]) -> Iterator[Problem]:
     annotates = view.get_queryset is not GenericAPIView.get_queryset
     for name in _listed(view.sort_fields):
         try:
@@ -115,7 +123,7 @@ def _sort_problems(view: Any, rows: QuerySet[Any]) -> Iterator[_Problem]:
                 yield 204, f"sort_fields names {name!r}, which the queryset does not have.", hint
 
 
-def _into_problems(view: Any, shape: Any) -> Iterator[_Problem]:
+def _into_problems(view: Any, shape: Any) -> Iterator[Problem]:
     allowed = {*shape.group_names, *shape.group_attnames, *(f.name for f in shape.group_fields)}
     names = _listed(view.into_fields)
     fields = _serializer_fields(view) if names else None
@@ -142,7 +150,7 @@ def _serializer_fields(view: Any) -> Any:
         return None
 
 
-def _filter_problems(view: Any) -> Iterator[_Problem]:
+def _filter_problems(view: Any) -> Iterator[Problem]:
     filterset = getattr(view, "filterset_class", None)
     if not (isinstance(filterset, type) and issubclass(filterset, SortableFilterSet)):
         return

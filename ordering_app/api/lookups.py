@@ -89,6 +89,14 @@ def unknown_id(rows: AnyQuerySet, name: str, value: Any) -> ValidationError:
     return invalid(message, "does_not_exist", name)
 
 
+def declared_model(view: Any) -> Any:
+    """Return a view's model, if it can be told without a request."""
+    if getattr(view, "queryset", None) is not None:
+        return view.queryset.model
+    meta = getattr(getattr(view, "serializer_class", None), "Meta", None)
+    return getattr(meta, "model", None)
+
+
 def shows(view: Any, model: Any) -> bool:
     """Tell whether a serializer's view is a view of the same lists."""
     if getattr(view, "queryset", None) is None and not _defines_queryset(view):

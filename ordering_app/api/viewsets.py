@@ -137,10 +137,7 @@ class SortableViewSetMixin(StrictInputMixin, ReorderPermissionMixin, _ViewSet):
     def _body(self, name: str, **kwargs: Any) -> bodies.Body:
         kwargs.setdefault("context", self.get_serializer_context())
         # A schema or a form may be asked for by somebody that get_queryset() cannot serve.
-        meta = getattr(self.serializer_class, "Meta", None)
-        model = getattr(meta if self.queryset is None else self.queryset, "model", None)
-        if "data" in kwargs:
-            model = self.get_queryset().model
+        model = self.get_queryset().model if "data" in kwargs else lookups.declared_model(self)
         return self._reorder_actions[name](model=model, **kwargs)
 
     def _read_body(self) -> dict[str, Any]:

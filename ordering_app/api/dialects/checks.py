@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from importlib.util import find_spec
 from typing import Any
 
-from django.conf import settings
-from django.core.checks import CheckMessage, Error
+from django.core.checks import Error
 from django.core.exceptions import FieldDoesNotExist, FieldError, ImproperlyConfigured
 from django.db.models import ManyToOneRel, Q
-from django.urls import get_resolver
 
 from ordering_app.api import jobs
+from ordering_app.api.checks import Problem, check_mounted, queryset_problems
 from ordering_app.api.dialects.baasix import BaasixViewSet
 from ordering_app.api.dialects.base import DialectViewSet
 from ordering_app.api.dialects.chronos import ChronosViewSet
@@ -21,28 +20,19 @@ from ordering_app.api.dialects.datocms import DatoCMSViewSet
 from ordering_app.api.dialects.umbraco import UmbracoViewSet
 from ordering_app.api.dialects.unicat import UnicatViewSet
 from ordering_app.engine.shape import shape_of
+from ordering_app.managers import SortableQuerySet, TreeSortableQuerySet
 from ordering_app.models import Sortable, TreeSortable
 
-#: A check's number, its message and its hint.
-_Problems = Iterator[tuple[int, str, str]]
+_Problems = Iterator[Problem]
 
 
-def check_dialects(app_configs: Any = None, **kwargs: Any) -> list[CheckMessage]:
-    if not getattr(settings, "ROOT_URLCONF", None):
-        return []
-    return [
-        Error(message, hint=hint, obj=f"{view.__module__}.{view.__name__}", id=f"ordering_app.E{n}")
-        for view in dict.fromkeys(_mounted(get_resolver().url_patterns))
-        for n, message, hint in (*_check_options(view), *_check_model(view))
-    ]
+def check_dialects(app_configs: Any = None, **kwargs: Any) -> list[Error]:
+    return check_mounted(DialectViewSet, _check_view, app_configs)
 
 
-def _mounted(patterns: Iterable[Any]) -> Iterator[Any]:
-    for pattern in patterns:
-        yield from _mounted(getattr(pattern, "url_patterns", ()))
-        view = getattr(getattr(pattern, "callback", None), "cls", None)
-        if isinstance(view, type) and issubclass(view, DialectViewSet):
-            yield view
+def _check_view(view: Any) -> _Problems:
+    yield from _check_options(view)
+    yield from _check_model(view)
 
 
 def _check_options(view: Any) -> _Problems:
@@ -70,16 +60,15 @@ def _check_model(view: Any) -> _Problems:
     if not issubclass(model, base):
         # Baasix has an answer for a collection that cannot be sorted.
         if not issubclass(view, BaasixViewSet):
-            yield (
-                304,
-                f"{model._meta.label} is not a {base.__name__}.",
-                f"Subclass {base.__name__}.",
-            )
+            hint = f"Subclass {base.__name__}."
+            yield 304, f"{model._meta.label} is not a {base.__name__}.", hint
         return
     try:
         shape = shape_of(model)
     except ImproperlyConfigured:
         return  # The model's own checks report it.
+    needed = TreeSortableQuerySet if base is TreeSortable else SortableQuerySet
+    yield from queryset_problems(304, view.queryset.all(), needed)
     if view.lookup_field != "pk" and not getattr(_field(model, view.lookup_field), "unique", False):
         yield _misnamed(view, "lookup_field", model, "a unique field")
     if issubclass(view, ChronosViewSet):

@@ -3,7 +3,8 @@ import sys
 import types
 
 import pytest
-from django.db.models import Q
+from django.apps import apps
+from django.db.models import Q, QuerySet
 
 from example_project.dialects import Documents, Products, Records, Schema, Todos
 from ordering_app.api import jobs
@@ -32,6 +33,7 @@ def test_sound_projects_pass(settings, urls):
         (Todos, {"throttle_rate": "often"}, 303, "throttle_rate"),
         (Chores, {"queryset": Site.objects.all()}, 304, "not a Sortable"),
         (Documents, {"queryset": Chore.objects.all()}, 304, "not a TreeSortable"),
+        (Chores, {"queryset": QuerySet(Chore)}, 304, "not a SortableQuerySet"),
         (Products, {"lookup_field": "name"}, 305, "lookup_field"),
         (Todos, {"owner_field": "owner"}, 305, "owner_field"),
         (Todos, {"list_field": "nope"}, 305, "list_field"),
@@ -52,6 +54,12 @@ def test_a_misconfigured_viewset_is_named_with_a_hint(settings, base, options, n
     assert (error.id, error.obj.rpartition(".")[2]) == (f"ordering_app.E{number}", "Broken")
     assert named in error.msg
     assert error.hint
+
+
+def test_only_the_apps_asked_for_are_checked(monkeypatch):
+    monkeypatch.setattr(Products, "collection", "")
+    assert check_dialects([apps.get_app_config("auth")]) == []
+    assert check_dialects([apps.get_app_config("shop")])
 
 
 def test_a_missing_tasks_package_is_reported_for_datocms_alone(monkeypatch):
