@@ -19,9 +19,9 @@ from django.contrib.auth import get_user_model
 from django.core.exceptions import ObjectDoesNotExist
 from django.db import transaction
 from django.utils import timezone
-from django.utils.translation import gettext as _
 
 from ordering_app import history
+from ordering_app.api.descriptions import describe_reorder
 from ordering_app.api.errors import constraints_as_vetoes
 from ordering_app.engine import sorting
 from ordering_app.engine.locks import is_conflict
@@ -162,8 +162,7 @@ def _apply(job: Job, rows: AnyQuerySet) -> None:
     with constraints_as_vetoes():
         change = sorting.arrange(rows, positions, parents=parents)
     user = get_user_model()._default_manager.filter(pk=job.creator).first()
-    message = _("Reordered %(count)s rows.") % {"count": len(positions)}
-    history.record(user, rows.model, change, message)
+    history.record(user, rows.model, change, describe_reorder(len(positions)))
     places = number_by_parent(links.all())
     related.filter(pk=job.pk).update(result=[places[pk] for pk in positions])
 

@@ -7,7 +7,6 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from django.db import models
-from django.utils.translation import gettext as _
 from rest_framework.decorators import action
 from rest_framework.exceptions import ValidationError
 from rest_framework.request import Request
@@ -16,13 +15,14 @@ from rest_framework.serializers import HiddenField, PrimaryKeyRelatedField
 from rest_framework.viewsets import GenericViewSet
 
 from ordering_app.api import bodies, lookups
+from ordering_app.api.descriptions import describe_move, describe_reorder, describe_sort
 from ordering_app.api.errors import as_api_error
 from ordering_app.api.filters import SortableFilterSet
 from ordering_app.api.parsers import StrictInputMixin
 from ordering_app.api.permissions import ReorderPermissionMixin
 from ordering_app.api.saving import ListGuard, save_in_place
 from ordering_app.api.serializers import SortableSerializerMixin, hide_keys, is_sortable
-from ordering_app.api.writes import Writer, describe_move, offer_version
+from ordering_app.api.writes import Writer, offer_version
 from ordering_app.engine import trees
 from ordering_app.engine.shape import AnyQuerySet
 from ordering_app.engine.transactions import get_version
@@ -99,7 +99,7 @@ class SortableViewSetMixin(StrictInputMixin, ReorderPermissionMixin, _ViewSet):
             ordering = lookups.find_ordering(first, self._ordering_name)
             rows: Any = writer.rows
             change = rows.reorder(pks, ordering=ordering)
-            writer.record(change, _("Reordered %(count)s rows.") % {"count": len(pks)})
+            writer.record(change, describe_reorder(len(pks)))
             return change, first
 
         return Response({"changed": len(writer.run(work, first).pks)})
@@ -119,14 +119,10 @@ class SortableViewSetMixin(StrictInputMixin, ReorderPermissionMixin, _ViewSet):
         if isinstance(lookups.field_for(rows, name), models.CharField | models.TextField):
             text = Alphabetical(name, language=data.get("language"), natural=data["natural"])
             term = text.desc() if descending else text.asc()
-        if descending:
-            message = _("Sorted by %(field)s, descending.")
-        else:
-            message = _("Sorted by %(field)s, ascending.")
 
         def work() -> _Result:
             change = rows.sort_by(term, ordering=lookups.find_ordering(rows, self._ordering_name))
-            writer.record(change, message % data)
+            writer.record(change, describe_sort(name, descending=descending))
             return change, rows
 
         return Response({"changed": len(writer.run(work, rows).pks)})

@@ -149,18 +149,3 @@ class Writer:
             return None
         # Compressing proxies weaken a tag, and people forget its quotes.
         return re.findall(r'[^\s",/]+', header)
-
-
-def describe_move(where: Mapping[str, Any]) -> str:
-    """Return the history's entry for the arguments of ``move()``."""
-    if "before" in where:
-        return _("Moved before “%(before)s”.") % where
-    if "after" in where:
-        return _("Moved after “%(after)s”.") % where
-    if where.get("parent") is not None:
-        return _("Moved under “%(parent)s”.") % where
-    if where.get("into"):
-        return _("Moved to another list.")
-    if "position" in where:
-        return _("Moved to position %(position)s, counting from 0.") % where
-    return _("Moved to the top level.") if "parent" in where else _("Moved to another list.")

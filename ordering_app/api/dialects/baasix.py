@@ -10,10 +10,10 @@ from typing import Any
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from ordering_app.api.descriptions import describe_move
 from ordering_app.api.dialects.base import DialectViewSet, Route
 from ordering_app.api.dialects.bodies import parse_key
 from ordering_app.api.dialects.refusals import Refusal
-from ordering_app.api.writes import describe_move
 from ordering_app.engine.positions import positions_of
 from ordering_app.engine.scope import Scope
 from ordering_app.engine.shape import shape_of

@@ -6,11 +6,11 @@ import re
 from collections.abc import Iterable
 from typing import Any, ClassVar
 
-from django.utils.translation import gettext as _
 from rest_framework.permissions import IsAuthenticated
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from ordering_app.api.descriptions import describe_reorder
 from ordering_app.api.dialects.base import DialectViewSet, Route
 from ordering_app.api.dialects.bodies import key_kind, parse_key
 from ordering_app.api.dialects.refusals import Refusal
@@ -62,7 +62,7 @@ class ChronosViewSet(DialectViewSet):
         known = self._pks(ids)
         pks = [known[each] for each in ids if each in known]
         if pks:
-            message = _("Reordered %(count)s rows.") % {"count": len(pks)}
+            message = describe_reorder(len(pks))
             self._write(lambda: self._rows.reorder(pks, ignore_missing=True), message)
         return Response({"message": "Reordered"})
 

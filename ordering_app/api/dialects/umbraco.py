@@ -14,11 +14,11 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from ordering_app.api.descriptions import describe_move, describe_reorder
 from ordering_app.api.dialects.base import DialectViewSet, Route
 from ordering_app.api.dialects.bodies import KeyField, obj, validate
 from ordering_app.api.dialects.refusals import Refusal
 from ordering_app.api.parsers import AnyCaseChoiceField
-from ordering_app.api.writes import describe_move
 from ordering_app.conf import get_setting
 from ordering_app.engine import sorting
 from ordering_app.engine.changes import Change
@@ -99,9 +99,7 @@ class UmbracoViewSet(DialectViewSet):
                 return Change(action="reorder")
             return sorting.arrange(self._rows, {pks[each]: n for each, n in wanted.items()})
 
-        self._write_children(
-            parent, arrange, _("Reordered %(count)s rows.") % {"count": len(wanted)}
-        )
+        self._write_children(parent, arrange, describe_reorder(len(wanted)))
         return Response()
 
     def move(self, request: Request, node: str, **kwargs: Any) -> Response:

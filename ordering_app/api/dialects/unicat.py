@@ -15,12 +15,12 @@ from rest_framework.permissions import IsAuthenticated
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from ordering_app.api.descriptions import describe_move
 from ordering_app.api.dialects.base import DialectViewSet, Route
 from ordering_app.api.dialects.bodies import KeyField, parse_key, validate
 from ordering_app.api.dialects.refusals import Refusal
 from ordering_app.api.dialects.unicat_records import hierarchy
 from ordering_app.api.parsers import AnyCaseChoiceField, IdListField
-from ordering_app.api.writes import describe_move
 from ordering_app.conf import get_setting
 from ordering_app.engine import named
 from ordering_app.engine.shape import shape_of

@@ -171,6 +171,11 @@ def test_dragged_items_take_their_indexes_and_the_rest_fill_in(api, kind, model)
     assert outline(model) == "qp(dbac(x))"
 
 
+def test_one_dragged_item_is_one_row_in_the_history(api, documents):
+    sort(api, documents["p"], (documents["d"], 0))
+    assert LogEntry.objects.get().change_message == "Reordered 1 row."
+
+
 def test_a_bad_index_a_non_child_or_a_repeat_is_sorting_invalid(api, documents):
     a, b, x = (documents[name] for name in "abx")
     for pairs in (
