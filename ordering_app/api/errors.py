@@ -46,6 +46,10 @@ def constraints_as_vetoes() -> Iterator[None]:
         raise InvalidMove(message) from error
 
 
+def code_of(error: OrderingError) -> str:
+    return "cycle" if isinstance(error, CycleError) else "invalid_move"
+
+
 def as_api_error(error: Exception) -> Exception:
     """Return the DRF exception that stands for ``error``, or ``error`` if none does."""
     if is_conflict(error):
@@ -55,5 +59,5 @@ def as_api_error(error: Exception) -> Exception:
     if isinstance(error, StaleOrder):
         return PreconditionFailed(str(error))
     if isinstance(error, OrderingError):
-        return invalid(str(error), "cycle" if isinstance(error, CycleError) else "invalid_move")
+        return invalid(str(error), code_of(error))
     return error

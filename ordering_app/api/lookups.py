@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
+from django.db import router
 from django.db.models import F
 from django_filters.rest_framework import DjangoFilterBackend  # type: ignore[import-untyped]
 from rest_framework.exceptions import ValidationError
@@ -69,19 +70,31 @@ def _unknown_ordering(name: str) -> ValidationError:
     )
 
 
+def on_primary(rows: Any) -> AnyQuerySet:
+    """Return the rows on the database that takes their writes."""
+    primary: AnyQuerySet = rows.using(rows._db or router.db_for_write(rows.model))
+    return primary
+
+
+def among(rows: AnyQuerySet, ids: Collection[Any], lookup: str = "pk") -> AnyQuerySet:
+    """Filter by any number of parsed ids. None matches no row."""
+    known, opts = {*ids} - {None}, rows.model._meta
+    columns = {"pk": opts.pk, **{field.name: field for field in opts.concrete_fields}}
+    if lookup not in columns:  # A path or an annotation.
+        return rows.filter(**{f"{lookup}__in": known})
+    return rows.filter(Store(shape_of(rows.model), rows.db).having(known, columns[lookup]))
+
+
+def pks_by_id(rows: AnyQuerySet, lookup: str) -> dict[Any, Any]:
+    return dict(rows.order_by().values_list(lookup, "pk"))
+
+
 def find_pks(rows: AnyQuerySet, lookup: str, ids: Sequence[Any]) -> list[Any]:
     """Return the primary key for each id, or None where it is not among the rows."""
     field = field_for(rows, lookup)
     values = [parse_id(field, value) for value in ids]
-    known = {*values} - {None}
-    matches = among(rows, known) if lookup == "pk" else rows.filter(**{f"{lookup}__in": known})
-    pks = dict(matches.order_by().values_list(lookup, "pk"))
+    pks = pks_by_id(among(rows, values, lookup), lookup)
     return [pks.get(value) for value in values]
-
-
-def among(rows: AnyQuerySet, pks: Any) -> AnyQuerySet:
-    """Filter by any number of primary keys."""
-    return rows.filter(Store(shape_of(rows.model), rows.db).having(pks, rows.model._meta.pk))
 
 
 def unknown_id(rows: AnyQuerySet, name: str, value: Any) -> ValidationError:

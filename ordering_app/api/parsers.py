@@ -157,6 +157,12 @@ def _reads_ascii(charset: str) -> bool:
     return bool(_CHARSETS.fullmatch(name)) and b"id=1".decode(name, "replace") == "id=1"
 
 
+def float_to_int(value: Any) -> Any:
+    """Read 3.0 as 3, as JSON does. Any other value is returned as it is."""
+    exact = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
+    return int(value) if exact else value
+
+
 class IdField(serializers.Field[Any, Any, Any, Any]):
     """A primary key as a number or as text. The managers take either."""
 
@@ -165,8 +171,7 @@ class IdField(serializers.Field[Any, Any, Any, Any]):
     _spectacular_annotation = {"field": {"oneOf": [{"type": "integer"}, {"type": "string"}]}}
 
     def to_internal_value(self, data: Any) -> int | str:
-        if type(data) is float and data.is_integer() and abs(data) < 2**53:
-            return int(data)
+        data = float_to_int(data)
         if type(data) not in (int, str) or data == "" or _UNSTORABLE.search(str(data)):
             self.fail("invalid")
         value: int | str = data

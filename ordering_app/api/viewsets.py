@@ -89,7 +89,7 @@ class SortableViewSetMixin(StrictInputMixin, ReorderPermissionMixin, _ViewSet):
         """Give these rows, in this order, the places that they hold between them."""
         ids, writer = self._read_body()["ids"], self._writer()
         pks = lookups.find_pks(writer.rows, writer.lookup, ids)
-        writer.check(lookups.among(writer.rows, {*pks} - {None}))
+        writer.check(lookups.among(writer.rows, pks))
         if None in pks:
             raise lookups.unknown_id(writer.rows, "ids", ids[pks.index(None)])
         # They must share a list, so one stands for all.
@@ -110,8 +110,7 @@ class SortableViewSetMixin(StrictInputMixin, ReorderPermissionMixin, _ViewSet):
         return self._sort(self._read_body(), self._filtered(self.get_queryset()))
 
     def _sort(self, data: Mapping[str, Any], rows: Any) -> Response:
-        writer = self._writer()
-        rows = writer.on_primary(rows)
+        writer, rows = self._writer(), lookups.on_primary(rows)
         writer.check(rows)
         lookups.refuse_ignored_filters(self)  # They would widen what is rewritten.
         name, descending = data["field"], data["direction"] == "desc"

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
-from django.db import OperationalError, router
+from django.db import OperationalError
 from django.utils.translation import gettext as _
 from rest_framework.exceptions import NotFound, PermissionDenied
 
@@ -47,15 +47,11 @@ class Writer:
     def rows(self) -> AnyQuerySet:
         """The rows that the caller may name, on the database that takes writes."""
         rows: Any = lookups.reachable(self.view) if self.view else self.model._default_manager.all()
-        return self.on_primary(rows)
+        return lookups.on_primary(rows)
 
     @property
     def everything(self) -> SortableQuerySet[Any]:
         return SortableQuerySet(self.model, using=self.rows.db)
-
-    def on_primary(self, rows: Any) -> AnyQuerySet:
-        primary: AnyQuerySet = rows.using(rows._db or router.db_for_write(rows.model))
-        return primary
 
     def only(self, row: Any) -> AnyQuerySet:
         return self.everything.filter(pk=row.pk)

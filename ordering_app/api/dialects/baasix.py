@@ -65,13 +65,13 @@ class BaasixViewSet(DialectViewSet):
         return Response({"data": data})
 
     def list(self, request: Request, **kwargs: Any) -> Response:
-        ordered = self._sortable_rows().in_order().with_position(name="_position")
-        rows = [*ordered][:: -1 if _descending(request.query_params.get("sort")) else 1]
+        rows = [*self._sortable_rows().in_order().with_position(name="_position")]
+        if _descending(request.query_params.get("sort")):
+            rows.reverse()
+        extras = self._serialize(rows, self.get_serializer_class())
         data = [
             {**extra, "id": self._id_of(row), "sort": _from_one(row._position)}
-            for row, extra in zip(
-                rows, self._serialize(rows, self.get_serializer_class()), strict=True
-            )
+            for row, extra in zip(rows, extras, strict=True)
         ]
         return Response({"data": data, "totalCount": len(data)})
 

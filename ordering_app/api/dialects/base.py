@@ -8,7 +8,6 @@ from typing import Any, ClassVar, TypeAlias
 
 from django.core.exceptions import ObjectDoesNotExist
 from django.core.signals import got_request_exception
-from django.db import router
 from django.urls import URLPattern, re_path
 from django.utils.log import log_response
 from rest_framework.negotiation import DefaultContentNegotiation
@@ -21,6 +20,7 @@ from rest_framework.views import set_rollback
 from rest_framework.viewsets import GenericViewSet
 
 from ordering_app import history
+from ordering_app.api import lookups
 from ordering_app.api.dialects.bodies import parse_key
 from ordering_app.api.dialects.refusals import Refusal, as_refusal
 from ordering_app.api.errors import constraints_as_vetoes
@@ -28,7 +28,6 @@ from ordering_app.api.parsers import StrictInputMixin, StrictJSONParser
 from ordering_app.api.permissions import ReorderPermissionMixin
 from ordering_app.api.serializers import hide_keys
 from ordering_app.engine.changes import Change
-from ordering_app.engine.scope import Scope
 from ordering_app.engine.transactions import run_locked
 
 #: A whole path as a regular expression, and the action for each method.
@@ -107,14 +106,13 @@ class DialectViewSet(ReorderPermissionMixin, StrictInputMixin, GenericViewSet[An
 
     @cached_property
     def _rows(self) -> Any:
-        """The only rows that exist for this request. A write reads them where it writes."""
-        rows = self._visible()
-        writes = self.action in self._reorder_actions
-        return rows.using(self._write_alias(rows) if writes else rows.db)
+        """The only rows that exist for this request."""
+        return self._on_database(self._visible())
 
-    @staticmethod
-    def _write_alias(rows: Any) -> str:
-        return str(rows._db or router.db_for_write(rows.model))
+    def _on_database(self, rows: Any) -> Any:
+        """Pin rows to one database. A write reads them where it writes."""
+        writes = self.action in self._reorder_actions
+        return lookups.on_primary(rows) if writes else rows.using(rows.db)
 
     @cached_property
     def _id_field(self) -> Any:
@@ -126,12 +124,7 @@ class DialectViewSet(ReorderPermissionMixin, StrictInputMixin, GenericViewSet[An
 
     def _with_ids(self, ids: Collection[Any]) -> Any:
         """Return the rows that have these parsed ids, however many."""
-        known = [each for each in ids if each is not None]
-        return self._rows.filter(Scope(self._rows).store.having(known, self._id_field))
-
-    def _pks(self, ids: Collection[Any]) -> dict[Any, Any]:
-        """Map those of these parsed ids that exist to primary keys."""
-        return dict(self._with_ids(ids).order_by().values_list(self.lookup_field, "pk"))
+        return lookups.among(self._rows, ids, self.lookup_field)
 
     def _find(self, value: Any, otherwise: Refusal) -> Any:
         """Return the row with an id as it was sent."""

@@ -6,7 +6,7 @@ from typing import Any
 
 from rest_framework import serializers
 
-from ordering_app.api.parsers import IdField
+from ordering_app.api.parsers import IdField, float_to_int
 from ordering_app.engine.scope import parse_id
 
 
@@ -29,19 +29,14 @@ def key_kind(field: Any) -> str:
     while field.is_relation:
         field = field.target_field
     kind = field.get_internal_type()
-    return (
-        "uuid"
-        if kind == "UUIDField"
-        else "int"
-        if "Integer" in kind or "Auto" in kind
-        else "string"
-    )
+    if kind == "UUIDField":
+        return "uuid"
+    return "int" if "Integer" in kind or "Auto" in kind else "string"
 
 
 def parse_key(field: Any, value: Any) -> Any:
     """Return an id as ``field`` holds it, or None if it has the wrong shape."""
-    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
-        value = int(value)
+    value = float_to_int(value)
     # Django would read a number as a UUID.
     if value is None or (isinstance(value, int) and key_kind(field) == "uuid"):
         return None

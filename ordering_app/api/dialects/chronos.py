@@ -15,6 +15,7 @@ from ordering_app.api.dialects.base import DialectViewSet, Route
 from ordering_app.api.dialects.bodies import key_kind, parse_key
 from ordering_app.api.dialects.refusals import Refusal
 from ordering_app.api.dialects.throttling import RateLimit
+from ordering_app.api.lookups import pks_by_id
 from ordering_app.conf import get_setting
 
 _MAX_ERRORS = 100
@@ -58,8 +59,9 @@ class ChronosViewSet(DialectViewSet):
     def reorder(self, request: Request, **kwargs: Any) -> Response:
         # Of a repeated id the last counts.
         ids = [*dict.fromkeys(reversed(self._read_ids(request.data)))][::-1]
-        self._check_reorder(self._with_ids(ids))
-        known = self._pks(ids)
+        rows = self._with_ids(ids)
+        self._check_reorder(rows)
+        known = pks_by_id(rows, self.lookup_field)
         pks = [known[each] for each in ids if each in known]
         if pks:
             message = describe_reorder(len(pks))

@@ -18,6 +18,7 @@ from ordering_app.api.dialects.base import DialectViewSet, Route
 from ordering_app.api.dialects.bodies import obj, parse_key, validate
 from ordering_app.api.dialects.refusals import Refusal
 from ordering_app.api.dialects.throttling import RateLimit
+from ordering_app.api.lookups import on_primary
 from ordering_app.api.parsers import AnyCaseChoiceField, IdField, StrictJSONParser
 from ordering_app.conf import get_setting
 from ordering_app.models.jobs import Job
@@ -132,7 +133,7 @@ class DatoCMSViewSet(DialectViewSet):
         return Response({"data": self._resources(entries)})
 
     def job_result(self, request: Request, job: str, **kwargs: Any) -> Response:
-        found = jobs.find(request.user, job, self._write_alias(self.get_queryset()))
+        found = jobs.find(request.user, job, on_primary(self.get_queryset()).db)
         if found is None or found.state == Job.State.PENDING:
             raise Refusal(404, "There is no result for this job, or not yet.")
         result: Any = found.result
@@ -149,14 +150,10 @@ class DatoCMSViewSet(DialectViewSet):
 
     @cached_property
     def _item_type(self) -> Any:
-        name, item_types = self.kwargs["item_type"], self.get_item_types()
+        name, item_types = self.kwargs["item_type"], self._on_database(self.get_item_types())
         opts = item_types.model._meta
-        if self.action in self._reorder_actions:
-            item_types = item_types.using(self._write_alias(item_types))
-        for field in (
-            opts.pk,
-            *([opts.get_field(self.api_key_field)] if self.api_key_field else []),
-        ):
+        fields = [opts.pk, opts.get_field(self.api_key_field)] if self.api_key_field else [opts.pk]
+        for field in fields:
             value = parse_key(field, name)
             if value is not None and (found := item_types.filter((field.attname, value)).first()):
                 return found
@@ -248,9 +245,9 @@ class DatoCMSViewSet(DialectViewSet):
 
     def check_permissions(self, request: Request) -> None:
         # Counted first, so that a 403 also says how many requests remain.
-        counted = self._limit and request.user and request.user.is_authenticated
-        if counted and self._limit and not self._limit.allow_request(request, self):
-            self.throttled(request, self._limit.wait())
+        limit = self._limit if request.user and request.user.is_authenticated else None
+        if limit and not limit.allow_request(request, self):
+            self.throttled(request, limit.wait())
         super().check_permissions(request)
 
     def finalize_response(self, request: Request, response: Any, *args: Any, **kwargs: Any) -> Any:

@@ -11,8 +11,8 @@ from django.http import Http404
 from rest_framework import exceptions
 from rest_framework.settings import api_settings
 
-from ordering_app.api.errors import as_api_error
-from ordering_app.exceptions import CycleError, OrderingError
+from ordering_app.api.errors import as_api_error, code_of
+from ordering_app.exceptions import OrderingError
 
 
 @dataclass(eq=False)
@@ -31,9 +31,7 @@ def as_refusal(error: Exception) -> Refusal | None:
     if isinstance(error, Refusal):
         return error
     if isinstance(error, OrderingError):
-        return Refusal(
-            400, str(error), "cycle" if isinstance(error, CycleError) else "invalid_move"
-        )
+        return Refusal(400, str(error), code_of(error))
     if isinstance(error, Http404):
         return Refusal(404, "Not Found")
     if isinstance(error, PermissionDenied):

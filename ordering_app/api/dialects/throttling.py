@@ -1,3 +1,5 @@
+"""The rate limit of the dialects that have one."""
+
 from __future__ import annotations
 
 import math

@@ -18,6 +18,7 @@ from ordering_app.api.descriptions import describe_move, describe_reorder
 from ordering_app.api.dialects.base import DialectViewSet, Route
 from ordering_app.api.dialects.bodies import KeyField, obj, validate
 from ordering_app.api.dialects.refusals import Refusal
+from ordering_app.api.lookups import pks_by_id
 from ordering_app.api.parsers import AnyCaseChoiceField
 from ordering_app.conf import get_setting
 from ordering_app.engine import sorting
@@ -85,8 +86,7 @@ class UmbracoViewSet(DialectViewSet):
         wanted = {each["id"]: each["sortOrder"] for each in body["sorting"]}
 
         def arrange() -> Change:
-            children = self._rows.filter(parent=parent)
-            pks = dict(children.order_by().values_list(self.lookup_field, "pk"))
+            pks = pks_by_id(self._rows.filter(parent=parent), self.lookup_field)
             if len(set(wanted.values())) < len(body["sorting"]):
                 raise Refusal(400, "An id or a sortOrder is repeated.", "SortingInvalid")
             for each, index in wanted.items():
@@ -170,7 +170,7 @@ class UmbracoViewSet(DialectViewSet):
         return None if value is None else self._find(value, self._missing(value))
 
     def _missing(self, value: Any, status: str = "NotFound") -> Refusal:
-        return Refusal(404, f"There is no {self._kind} item with the id {value!s:.80}.", status)
+        return Refusal(404, f"There is no {self._kind} node with the id {value!s:.80}.", status)
 
     def _write_children(self, parent: Any, work: Any, message: str) -> None:
         children = self._rows.filter(parent=parent)
