@@ -110,9 +110,9 @@ def _check_table(model: Any, shape: Shape) -> Iterator[CheckMessage]:
     if model._meta.order_with_respect_to:
         problem = "Meta.order_with_respect_to is Django's own, separate order."
         yield _error(model, 5, problem, "Move the line out of Meta, into the model's body.")
-    if isinstance(shape.pk, models.CompositePrimaryKey):
-        hint = "Use a primary key of one column, and a UniqueConstraint on these fields."
-        yield _error(model, 6, "Composite primary keys are not supported.", hint)
+    if isinstance(shape.pk, models.CompositePrimaryKey | models.BinaryField):
+        hint = "Use another primary key, and a UniqueConstraint in place of this one."
+        yield _error(model, 6, "Composite and binary primary keys are not supported.", hint)
     parent = shape.parent
     if parent and not (parent.many_to_one and parent.null and parent.related_model is model):
         hint = 'Define it as ForeignKey("self", null=True, blank=True, ...), or leave it out.'

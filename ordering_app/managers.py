@@ -13,22 +13,20 @@ from ordering_app.engine import (
     named,
     numbering,
     positions,
-    saving,
     sorting,
     transactions,
     trees,
 )
 from ordering_app.engine.changes import Change
-from ordering_app.engine.joins import Paired
 from ordering_app.engine.moves import UNSET
-from ordering_app.engine.shape import KEY
+from ordering_app.engine.writes import WritesInOrder
 
 __all__ = ["SortableManager", "SortableQuerySet", "TreeSortableManager", "TreeSortableQuerySet"]
 
 _Model = TypeVar("_Model", bound=models.Model, covariant=True)
 
 
-class SortableQuerySet(models.QuerySet[_Model]):
+class SortableQuerySet(WritesInOrder[_Model]):
     """Rows and anchors are instances or primary keys, and must be in the queryset.
 
     Every write takes ``ordering``, a named ordering or its name, and
@@ -54,7 +52,7 @@ class SortableQuerySet(models.QuerySet[_Model]):
         end if negative and is clamped. ``parent`` (trees) and ``into`` change
         the list; the rows then go last unless told where.
         """
-        return moves.move(
+        change = moves.move(
             self,
             rows,
             before=before,
@@ -65,6 +63,7 @@ class SortableQuerySet(models.QuerySet[_Model]):
             ordering=ordering,
             if_version=if_version,
         )
+        return self._wrote(change)
 
     def reorder(
         self,
@@ -75,9 +74,10 @@ class SortableQuerySet(models.QuerySet[_Model]):
         if_version: str | Collection[str] | None = None,
     ) -> Change:
         """Give these rows of one list, in this order, the places that they hold."""
-        return sorting.reorder(
+        change = sorting.reorder(
             self, ids, ignore_missing=ignore_missing, ordering=ordering, if_version=if_version
         )
+        return self._wrote(change)
 
     def sort_by(
         self, *order_by: Any, ordering: Any = None, if_version: str | Collection[str] | None = None
@@ -86,7 +86,8 @@ class SortableQuerySet(models.QuerySet[_Model]):
 
         Equal rows keep their order, and NULLs go last in both directions.
         """
-        return sorting.sort(self, order_by, ordering=ordering, if_version=if_version)
+        change = sorting.sort(self, order_by, ordering=ordering, if_version=if_version)
+        return self._wrote(change)
 
     async def amove(self, rows: Any, **kwargs: Any) -> Change:
         return await sync_to_async(self.move)(rows, **kwargs)
@@ -120,40 +121,21 @@ class SortableQuerySet(models.QuerySet[_Model]):
     def get_version(self) -> str | None:
         """Return a token that changes with the order of these rows.
 
-        It is None unless they share their ``order_with_respect_to`` values.
+        It is None unless there are rows, and they share their ``order_with_respect_to``
+        values.
         """
         return transactions.get_version(self)
 
-    def update(self, **kwargs: Any) -> int:
-        # MariaDB would repeat a tree's order in the UPDATE, which has no join to order by.
-        in_tree_order = any(isinstance(term, Paired) for term in self.query.order_by)
-        return super(SortableQuerySet, self.order_by() if in_tree_order else self).update(**kwargs)
+    def lock_lists(self) -> None:
+        """Take the locks of these rows' lists now, until the transaction ends.
 
-    def bulk_create(
-        self,
-        objs: Iterable[Any],
-        batch_size: int | None = None,
-        ignore_conflicts: bool = False,
-        update_conflicts: bool = False,
-        update_fields: Collection[str] | None = None,
-        unique_fields: Collection[str] | None = None,
-    ) -> list[_Model]:
-        """Append the new rows in the order given. Updated rows stay where they are."""
-        rows = list(objs)
-        fields = update_fields and [name for name in update_fields if name != KEY]
-        create = super().bulk_create
+        Call it before editing rows that the same transaction goes on to move.
+        """
+        transactions.lock(self)
 
-        def write() -> list[Any] | None:
-            create(rows, batch_size, ignore_conflicts, update_conflicts, fields, unique_fields)
-            pks = [row.pk for row in rows]
-            return None if ignore_conflicts or update_conflicts or None in pks else pks
-
-        for row in rows:
-            row._prepare_related_fields_for_save(operation_name="bulk_create")
-        if rows:
-            self._for_write = True
-            saving.insert(rows, self.db, write)
-        return rows
+    def _wrote(self, change: Change) -> Change:
+        self._result_cache = None  # As update() does. These may be a manager's prefetched rows.
+        return change
 
 
 class TreeSortableQuerySet(SortableQuerySet[_Model]):
@@ -179,7 +161,7 @@ class TreeSortableQuerySet(SortableQuerySet[_Model]):
 
         A ``parent`` of None is the top level.
         """
-        return sorting.sort(
+        change = sorting.sort(
             self,
             order_by,
             parent=parent,
@@ -187,6 +169,7 @@ class TreeSortableQuerySet(SortableQuerySet[_Model]):
             ordering=ordering,
             if_version=if_version,
         )
+        return self._wrote(change)
 
     async def asort_children(self, parent: Any, *order_by: Any, **kwargs: Any) -> Change:
         return await sync_to_async(self.sort_children)(parent, *order_by, **kwargs)
@@ -196,7 +179,8 @@ class TreeSortableQuerySet(SortableQuerySet[_Model]):
 for _name in ("move", "reorder", "sort_by", "sort_children"):
     for _prefix in ("", "a"):
         getattr(TreeSortableQuerySet, _prefix + _name).alters_data = True
-SortableQuerySet.write_positions.alters_data = True  # type: ignore[attr-defined]
+for _name in ("lock_lists", "write_positions"):
+    getattr(SortableQuerySet, _name).alters_data = True
 
 SortableManager = models.Manager.from_queryset(SortableQuerySet, "SortableManager")
 TreeSortableManager = models.Manager.from_queryset(TreeSortableQuerySet, "TreeSortableManager")

@@ -7,7 +7,7 @@ from typing import Any
 
 from django.db import connections
 
-from ordering_app.engine.shape import KEY, ListId, Shape
+from ordering_app.engine.shape import KEY, Shape
 from ordering_app.engine.sql import Place
 
 
@@ -55,26 +55,16 @@ def as_loaded(row: Any, shape: Shape) -> Place | None:
         return None
 
 
-def remember(instance: Any, shape: Shape, list_id: ListId, key: int | None) -> None:
-    """Bring an instance up to date with its stored place."""
-    values = shape.lookups(list_id)
-    for field in shape.list_fields:
-        # A foreign key's descriptor drops the cached object if the value differs.
-        setattr(instance, field.attname, values[field.attname])
-    if key is not None:
-        setattr(instance, KEY, key)
-    if values:
-        instance._loaded = values
-
-
-def remember_saved(instance: Any, values: Mapping[str, Any], using: str) -> None:
-    """Note the list values that save() has just written."""
+def remember(instance: Any, values: Mapping[str, Any], using: str) -> None:
+    """Bring an instance up to date with list values that are now stored."""
     for name, value in values.items():
+        # A foreign key's descriptor drops the cached object if the value differs.
         setattr(instance, name, value)
-    previous = instance._loaded
-    values = {**loaded(instance), **values}
-    pending = connections[using].in_atomic_block
-    instance._loaded = _Uncommitted(values, previous, using) if pending else values
+    known = loaded(instance)
+    if not values.items() <= known.items():
+        values = {**known, **values}
+        pending = known and connections[using].in_atomic_block
+        instance._loaded = _Uncommitted(values, instance._loaded, using) if pending else values
 
 
 def watch_peer_fetches(descriptor: Any) -> None:

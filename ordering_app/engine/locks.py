@@ -96,12 +96,15 @@ class Locks:
         # One order for every writer, so that none waits for another in a ring.
         return sorted({lock_name(self.store.shape, group) for group in self.groups})
 
-    def run(self, work: Callable[[], T], reads: Sequence[Fragment] = ()) -> T:
+    def run(
+        self, work: Callable[[], T], reads: Sequence[Fragment] = (), *, repeatable: bool = False
+    ) -> T:
         """Call ``work`` under the locks, and roll back if its result is false.
 
         The groups were learned before locking, so they are a guess: ``work``
         confirms them with ``require()`` before it writes. ``reads`` are the
-        queries that it will probably start with.
+        queries that it will probably start with. If it is ``repeatable``, it is
+        also called again after losing a deadlock.
         """
         connection = self.store.connection
         races_left = 0 if connection.in_atomic_block else _MAX_LOST_RACES
@@ -114,12 +117,13 @@ class Locks:
                     result = work()
                     if not result:
                         connection.set_rollback(True)
+                    races_left = 0  # What a commit hook raises is no reason to write twice.
                     return result
             except _MoreLocksNeeded as error:
                 self.groups |= error.args[0]
             except OperationalError as error:
-                # Nothing has run yet in a transaction of our own, so start again.
-                if locked or not races_left or _code(error) not in _LOST_RACE:
+                # Only a transaction of our own can start again.
+                if (locked and not repeatable) or not races_left or _code(error) not in _LOST_RACE:
                     raise
                 races_left -= 1
 

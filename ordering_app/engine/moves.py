@@ -12,7 +12,7 @@ from ordering_app.engine.gaps import END, Spot
 from ordering_app.engine.loaded import as_loaded, remember
 from ordering_app.engine.locks import Locks, Versions
 from ordering_app.engine.scope import Scope, as_rows
-from ordering_app.engine.shape import AnyQuerySet, ListId
+from ordering_app.engine.shape import KEY, AnyQuerySet, ListId
 from ordering_app.engine.sql import Fragment, Place, among
 from ordering_app.engine.store import Store
 from ordering_app.exceptions import InvalidMove
@@ -85,7 +85,7 @@ def move(
     locks = Locks(store, groups, if_version)
     placed: dict[Any, Place] = {}
     reads = _likely_reads(scope, pks, to, anchor, parent) if store.names.batches else ()
-    change = locks.run(lambda: _move(scope, locks, pks, to, placed), reads)
+    change = locks.run(lambda: _move(scope, locks, pks, to, placed), reads, repeatable=True)
     refresh(scope, rows, placed)
     return change
 
@@ -125,7 +125,8 @@ def refresh(scope: Scope, rows: Sequence[Any], placed: Mapping[Any, Place]) -> N
         placed = {place.pk: place for place in scope.store.in_ordering(None).places(instances)}
     for pk, row in instances.items():
         if pk in placed:
-            remember(row, scope.shape, placed[pk].list, placed[pk].key)
+            remember(row, scope.shape.lookups(placed[pk].list), scope.store.using)
+            setattr(row, KEY, placed[pk].key)
 
 
 def _move(
@@ -134,6 +135,10 @@ def _move(
     store = scope.store
     found = scope.find(to.involving(pks))
     rows = [found[pk] for pk in pks]
+    if to.only_arriving and to.into and store.shape.parent:
+        rows = _regrouping(store, rows, to.into)
+        if not rows:
+            return Change(action="move")
     target = _target(store, rows, found, to)
     locks.require(store.shape.groups_of([target, *(row.list for row in rows)]))
     named.require_covers(store, target)
@@ -147,6 +152,15 @@ def _move(
         return Change(action="move", ordering=store.ordering)
     placed.update({row.pk: row._replace(key=keys[row.pk], list=target) for row in rows})
     return announce(store, "move", [target, *(row.list for row in rows)], (row.pk for row in rows))
+
+
+def _regrouping(store: Store, rows: list[Place], into: Mapping[str, Any]) -> list[Place]:
+    """Return the nodes that change group, without those that will follow an ancestor."""
+    shape = store.shape
+    rows = [row for row in rows if not store.same_list(row.list, shape.replace(row.list, into))]
+    children = store.rows().filter(store.having([row.link for row in rows], shape.parent))
+    following = set(store.walk_pks(children, down=True))
+    return [row for row in rows if row.pk not in following]
 
 
 def _target(store: Store, rows: list[Place], found: Mapping[Any, Place], to: Destination) -> ListId:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -66,10 +67,11 @@ def find_ordering(queryset: AnyQuerySet, ordering: Any) -> Any:
     if not isinstance(ordering, str):
         raise InvalidMove(f"ordering= takes a saved {model._meta.object_name} or its name.")
     found = []
-    if ordering.isprintable():
+    if not re.search("[\0\ud800-\udfff]", ordering):  # No database stores these.
         found = list(model._default_manager.using(queryset.db).filter(name=ordering)[:2])
-    if len(found) > 1:
-        found = list(orderings_for(queryset).filter(name=ordering)[:2]) or found[:1]
+    if found and scope_attnames(model):
+        covering = list(orderings_for(queryset).filter(name=ordering)[:2])
+        found = covering if covering or queryset.exists() else found[:1]
     if len(found) > 1:
         raise InvalidMove(
             f"These rows have several orderings named {ordering!r}. "

@@ -8,9 +8,11 @@ from typing import Any
 
 from django.core.exceptions import EmptyResultSet
 from django.db.models import Exists, F, RowRange, Window
-from django.db.models.expressions import Col
-from django.db.models.functions import RowNumber
+from django.db.models.expressions import Col, RawSQL
+from django.db.models.functions import Random, RowNumber
 from django.db.models.lookups import Lookup
+from django.db.models.sql import Query
+from django.db.models.sql.where import ExtraWhere
 
 from ordering_app.engine import sql
 from ordering_app.engine.joins import Join, Paired, PairedColumn, Source
@@ -43,16 +45,25 @@ def positions_of(store: Store, pks: Collection[Any]) -> dict[Any, int]:
     keys = [place.key for place in places]
     rows = store.visible_list(lists.pop()).alias(_key=store.key)
     before = rows.filter(_key__lt=min(keys)).count()
-    span = _distinct(store, rows.filter(_key__range=(min(keys), max(keys))))
+    span = _numberable(store, rows.filter(_key__range=(min(keys), max(keys))))
     numbered = span.values_list(F(store.shape.pk.attname), number(store))
     found = store.pick(sql.subquery(numbered.query, store.using), pks)
     return {pk: before + index for pk, index in found}
 
 
-def _distinct(store: Store, rows: AnyQuerySet) -> AnyQuerySet:
-    # A window is computed before DISTINCT drops repeats.
+def _numberable(store: Store, rows: AnyQuerySet) -> AnyQuerySet:
+    """Return the same rows, without what a manager added that would upset a window."""
     rows = rows.order_by()
-    return store.rows().order_by().filter(pk__in=rows.values("pk")) if rows.query.distinct else rows
+    _drop_positions(rows.query)
+    if rows.query.distinct or rows.query.group_by:
+        return store.rows().order_by().filter(pk__in=rows.values("pk"))
+    return rows
+
+
+def _drop_positions(query: Any) -> None:
+    for alias, join in query.alias_map.items():
+        if isinstance(join, Join) and join.source.optional:
+            query.alias_refcount[alias] = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +110,7 @@ def _keeps_whole_lists(store: Store, query: Any) -> bool:
         or not all(isinstance(each, PairedColumn) for each in query.annotations.values())
         or query.where.connector != "AND"
         or query.where.negated
+        or not all(_needs_no_join(query, t) for t in query.order_by or query.get_meta().ordering)
     ):
         return False
     for alias, join in query.alias_map.items():
@@ -111,12 +123,20 @@ def _keeps_whole_lists(store: Store, query: Any) -> bool:
         if query.alias_refcount[alias] and not harmless:
             return False
     shown: Any = store.visible().query
-    if shown.where.connector != "AND" or shown.distinct:
+    if shown.where.connector != "AND" or shown.distinct or shown.group_by:
         return False
     own = query.where.children
     return all(each in own for each in shown.where.children) and all(
         each in shown.where.children or _picks_lists(shape, each, query.base_table) for each in own
     )
+
+
+def _needs_no_join(query: Any, term: Any) -> bool:
+    # The joins of an ordering are made only as the query is compiled.
+    parts = term.flatten() if hasattr(term, "flatten") else [term]
+    names = (vars(part)["name"] if isinstance(part, F) else part for part in parts)
+    own = {"pk", "?", *query.annotations, *(f.attname for f in query.get_meta().concrete_fields)}
+    return all(name.removeprefix("-") in own for name in names if isinstance(name, str))
 
 
 def _picks_lists(shape: Shape, condition: Any, alias: str) -> bool:
@@ -130,6 +150,11 @@ def _picks_lists(shape: Shape, condition: Any, alias: str) -> bool:
 
 
 def _is_plain(condition: Any) -> bool:
+    """Tell whether a condition selects the same rows when asked again in a subquery."""
+    if type(condition) in (ExtraWhere, RawSQL, Random):
+        return False
+    if isinstance(condition, Query):
+        return all(map(_is_plain, [condition.where, *condition.annotations.values()]))
     if isinstance(condition, PairedColumn):
         return not condition.join.source.optional
     if getattr(condition, "contains_aggregate", False) or getattr(
@@ -142,15 +167,15 @@ def _is_plain(condition: Any) -> bool:
 
 def _probe(query: Any) -> AnyQuerySet | None:
     """Return the query's rows, or more, without their positions. None means all."""
-    if query.external_aliases or query.where.connector != "AND" or query.where.negated:
+    if query.external_aliases or query.combinator:
         return None
-    probe = query.clone()
+    if query.where.connector != "AND" or query.where.negated:
+        return None
+    probe = query.chain(Query)
     probe.where.children = [each for each in probe.where.children if _is_plain(each)]
     if not probe.where:
         return None
-    for alias, join in probe.alias_map.items():
-        if isinstance(join, Join) and join.source.optional:
-            probe.alias_refcount[alias] = 0
+    _drop_positions(probe)
     probe.clear_limits()
     probe.clear_ordering(force=True)
     probe.clear_select_clause()
@@ -163,7 +188,7 @@ def _probe(query: Any) -> AnyQuerySet | None:
 
 def _numbered(store: Store, query: Any) -> Fragment:
     """Return SQL that pairs the rows of the query's lists with their positions."""
-    parts = [_distinct(store, store.visible())]
+    parts = [_numberable(store, store.visible())]
     probe = _probe(query) if store.shape.list_fields else None
     if probe is not None:
         for field in store.shape.list_fields:

@@ -12,7 +12,7 @@ from django.db.models.expressions import DatabaseDefault
 
 from ordering_app.engine import gaps, keys, moves, named, trees
 from ordering_app.engine.changes import announce, approve
-from ordering_app.engine.loaded import loaded, remember, remember_saved
+from ordering_app.engine.loaded import loaded, remember
 from ordering_app.engine.locks import Locks
 from ordering_app.engine.shape import KEY, AnyField, ListId, shape_of
 from ordering_app.engine.sql import Place
@@ -82,7 +82,7 @@ def insert(instances: Sequence[Any], using: str, write: Callable[[], Sequence[An
 
     Locks(store, shape.groups_of(lists)).run(work)
     for row, list_id in zip(instances, lists, strict=True):
-        remember(row, shape, list_id, None)
+        remember(row, shape.lookups(list_id), using)
 
 
 def _keys_at_end(store: Store, lists: Sequence[ListId]) -> list[int]:
@@ -117,7 +117,8 @@ def _require_valid_parents(store: Store, instances: Sequence[Any], lists: Sequen
     shape = store.shape
     if not shape.parent:
         return
-    links = (shape.link.to_python(getattr(row, shape.link.attname)) for row in instances)
+    given = (getattr(row, shape.link.attname) for row in instances)
+    links = (None if isinstance(v, DatabaseDefault) else shape.link.to_python(v) for v in given)
     known = {link: list_id for link, list_id in zip(links, lists, strict=True) if link is not None}
     trees.depth_first(
         [(link, link, list_id[0]) for link, list_id in known.items()],
@@ -186,7 +187,7 @@ def update(
     if moved:
         values = shape.lookups(moved[0][0])
         setattr(instance, KEY, moved[0][1])
-    remember_saved(instance, values, using)
+    remember(instance, values, using)
     return results[0]
 
 

@@ -57,7 +57,9 @@ class Scope:
 
     @property
     def queryset(self) -> AnyQuerySet:
-        return self._queryset.using(self.store.using)
+        rows = self._queryset.using(self.store.using)
+        rows.query.select_for_update = False  # The list's lock must come first.
+        return rows
 
     def use(self, ordering: Any, pks: Collection[Any] = ()) -> Store:
         """Switch to a named ordering, if one is given, and return the store."""

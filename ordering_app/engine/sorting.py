@@ -55,7 +55,7 @@ def reorder(
         locks.require(store.shape.groups_of(wanted))
         return announce(store, "reorder", *_exchange(scope, "reorder", wanted))
 
-    change = locks.run(work)
+    change = locks.run(work, repeatable=True)
     moves.refresh(scope, scope.instances, {})
     return change
 
@@ -95,7 +95,7 @@ def sort(
         locks.require(store.shape.groups_of([*wanted, *lists]))
         return announce(store, "sort", *_exchange(scope, "sort", wanted))
 
-    return locks.run(work)
+    return locks.run(work, repeatable=True)
 
 
 def arrange(
@@ -149,7 +149,7 @@ def arrange(
         changed, pks = _exchange(scope, "reorder", wanted)
         return announce(store, "reorder", [*changed, *left], dict.fromkeys([*moved, *pks]))
 
-    return locks.run(work)
+    return locks.run(work, repeatable=True)
 
 
 def _reparent(

@@ -89,10 +89,14 @@ def _any_length(connection: Any, field: AnyField) -> str:
     return str(field.rel_db_type(connection)).partition("(")[0]
 
 
+class Among(RawSQL):
+    """Raw SQL that is known to name no table."""
+
+
 def having(connection: Any, field: AnyField, values: Collection[Any]) -> Q:
     """Return the ORM's filter for any number of values."""
     if connection.vendor != "postgresql" or len(values) <= MAX_PARAMETERS:
-        return Q((f"{field.attname}__in", RawSQL(*among(connection, field, values))))
+        return Q((f"{field.attname}__in", Among(*among(connection, field, values))))
     # Beside another filter, a misjudged subquery would be scanned once per row.
     array = Value([str(value) for value in _prepared(connection, field, values)])
     template = f"(%(expressions)s::{_any_length(connection, field)}[]))"

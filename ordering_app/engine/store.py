@@ -58,7 +58,7 @@ class Store(Statements):
     def visible_list(self, list_id: ListId, *, forward: bool = True) -> AnyQuerySet:
         lookups = self.shape.lookups(list_id)
         order = self.order
-        if self.connection.vendor == "postgresql":  # See Statements.scan().
+        if self.connection.vendor == "postgresql":  # See Statements.scan_query().
             order[:0] = (F(name) for name, value in lookups.items() if value is None)
         return (
             self.visible().filter(**lookups).order_by(*(o if forward else o.desc() for o in order))

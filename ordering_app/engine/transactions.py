@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
 from django.db.models import F
+from django.db.transaction import TransactionManagementError
 
 from ordering_app.engine import locks
 from ordering_app.engine.scope import Scope
@@ -21,6 +22,23 @@ def get_version(queryset: AnyQuerySet) -> str | None:
     names = shape.group_attnames
     groups = list(queryset.order_by().values_list(*names).distinct()[:2]) if names else [()]
     return locks.get_version(Store(shape, queryset.db), groups[0]) if len(groups) == 1 else None
+
+
+def lock(queryset: AnyQuerySet) -> None:
+    if not Scope(queryset).store.connection.in_atomic_block:
+        raise TransactionManagementError("Call lock_lists() inside transaction.atomic().")
+    run_locked(queryset, lambda: None)
+
+
+def delete(queryset: AnyQuerySet, work: Callable[[], T]) -> T:
+    """Call ``work``, which deletes these rows, under their locks if others depend on them.
+
+    Django collects a subtree before it deletes it, and would take along a node
+    that has moved away meanwhile. The rows of a plain list need no lock.
+    """
+    model = queryset.model
+    depended_on = model._is_tree or shape_of(model).model._ordering_model
+    return run_locked(queryset, work) if depended_on else work()
 
 
 def run_locked(

@@ -9,6 +9,7 @@ from django.db.models.fields.related_descriptors import ReverseManyToOneDescript
 from django.utils.functional import cached_property
 
 from ordering_app.engine import moves
+from ordering_app.engine.loaded import remember
 from ordering_app.engine.shape import shape_of
 
 
@@ -46,5 +47,14 @@ def _appending(base: Any) -> Any:
                     moves.move(shape.all_rows(using), block, only_arriving=True, **where)
             for obj in objs:
                 setattr(obj, self.field.name, self.instance)
+                remember(obj, {self.field.attname: getattr(obj, self.field.attname)}, using)
+
+        if hasattr(base, "remove"):
+
+            def remove(self, *objs: Any, bulk: bool = True) -> None:
+                super().remove(*objs, bulk=bulk)
+                # Otherwise save() would take assigning the old value again for no change.
+                for obj in objs:
+                    remember(obj, {self.field.attname: None}, obj._state.db)
 
     return RelatedManager

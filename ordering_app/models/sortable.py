@@ -1,12 +1,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, ClassVar, Self
 
 from django.db import models, router
 from django.utils.translation import gettext_lazy as _
 
-from ordering_app.engine import moves, sorting
+from ordering_app.engine import moves, sorting, transactions
 from ordering_app.engine.changes import Change, Move
 from ordering_app.engine.scope import Scope
 from ordering_app.engine.shape import AnyQuerySet, shape_of
@@ -87,6 +88,12 @@ class Sortable(SavesInOrder):
         """Return the previous row of the list, or None at its start."""
         store, place = self._locate(ordering)
         return store.visible_past(place, forward=False).first()
+
+    def delete(self, using: Any = None, keep_parents: bool = False) -> tuple[int, dict[str, int]]:
+        using = using or router.db_for_write(type(self), instance=self)
+        shape = shape_of(type(self))
+        row = shape.all_rows(using).filter(pk=getattr(self, shape.pk.attname))
+        return transactions.delete(row, partial(super().delete, using, keep_parents))
 
     def _move(self, **where: Any) -> Change:
         return moves.move(self._all_rows(), [self], **where)

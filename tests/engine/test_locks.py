@@ -8,11 +8,12 @@ from functools import partial
 import pytest
 from django.db import OperationalError, connection, transaction
 from django.db.models import Count
+from django.db.models.signals import pre_delete
 
 from ordering_app.engine import gaps, locks, trees
 from ordering_app.engine.shape import shape_of
 from ordering_app.exceptions import CycleError
-from tests.helpers import in_threads, make, only_on, order
+from tests.helpers import in_threads, make, make_tree, only_on, order
 from tests.testapp.models import Card, Node, Song, SongOrdering
 
 pytestmark = pytest.mark.django_db(transaction=True)
@@ -85,7 +86,7 @@ def test_eight_writers_leave_no_tie_cycle_or_error(board, overlap, damage):
 @pytest.mark.parametrize("damage", [appending, moving, crossing])
 def test_the_same_writers_do_damage_without_the_lock(board, overlap, monkeypatch, damage):
     # SQLite's transactions are themselves a lock, so those go too.
-    monkeypatch.setattr(locks.Locks, "run", lambda self, work, reads=(): work())
+    monkeypatch.setattr(locks.Locks, "run", lambda self, work, *args, **kwargs: work())
     overlap(2)
     _errors, damaged = damage(board)
     assert damaged
@@ -174,3 +175,69 @@ def test_writers_under_repeatable_read_all_finish(board, repeatable_read):
 def test_the_stored_name_of_a_lock_is_stable():
     # During a rolling upgrade, old and new servers must take the same lock.
     assert locks.lock_name(shape_of(Card), (7,)) == "e3e3435c90b7bf186ca404e318c6f00c"
+
+
+@only_on("postgresql", "mysql")
+@pytest.mark.parametrize("delete", [Node.delete, lambda a: Node.objects.filter(pk=a.pk).delete()])
+def test_a_delete_never_takes_along_a_node_that_was_moved_away(delete):
+    rows, outcome = make_tree(Node, "a(b(c))k"), []
+    mover = threading.Thread(
+        target=lambda: outcome.extend(in_threads(partial(rows["b"].move_under, rows["k"])))
+    )
+
+    def collected(instance, **kwargs):
+        if instance.name == "a":
+            mover.start()
+            mover.join(0.5)
+
+    pre_delete.connect(collected, sender=Node)
+    try:
+        delete(rows["a"])
+    finally:
+        pre_delete.disconnect(collected, sender=Node)
+    mover.join()
+    assert ([type(error) for error in outcome], order(Node)) == ([Node.DoesNotExist], "k")
+
+
+def edit_then_move(row, other_board):
+    with transaction.atomic():
+        Card.objects.filter(pk=row.pk).lock_lists()
+        Card.objects.filter(pk=row.pk).update(number=1)
+        row.move_to(1)
+
+
+def update_or_create(row, other_board):
+    for board in (other_board, row.board):
+        Card.objects.update_or_create(pk=row.pk, defaults={"board": board})
+
+
+@pytest.mark.parametrize("write", [edit_then_move, update_or_create])
+def test_a_write_that_locks_first_does_not_deadlock_with_a_sort(board, other_board, write):
+    rows = make(Card, "abcdefghij", board=board)
+
+    @transaction.atomic
+    def sort():
+        board.card_set.sort_by("?")
+
+    writes = [lambda: [write(row, other_board) for row in rows], lambda: [sort() for _ in rows]]
+    assert in_threads(*writes) == []
+    assert board.card_set.count() == 10
+
+
+def test_locking_needs_a_transaction():
+    with pytest.raises(transaction.TransactionManagementError, match="atomic"):
+        Card.objects.lock_lists()
+
+
+def test_a_sort_that_loses_a_deadlock_starts_again():
+    make(Song, "ba")
+    errors = [OperationalError(1213, "Deadlock found")]
+
+    def lose_once(execute, sql, *args):
+        if errors and sql.startswith("UPDATE"):
+            raise errors.pop()
+        return execute(sql, *args)
+
+    with connection.execute_wrapper(lose_once):
+        Song.objects.sort_by("name")
+    assert (errors, order(Song)) == ([], "ab")

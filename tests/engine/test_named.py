@@ -88,3 +88,11 @@ def test_an_unknown_ordering_does_not_exist():
     for name in ("nope", "\0"):
         with pytest.raises(SongOrdering.DoesNotExist, match="Create it first"):
             a.move_down(ordering=name)
+
+
+def test_another_groups_ordering_does_not_exist(board, other_board):
+    name = TopicOrdering.objects.create(name="in\N{NO-BREAK SPACE}print", board=board).name
+    assert order(board.topic_set.in_order(name)) == ""
+    make(Topic, "x", board=other_board)
+    with pytest.raises(TopicOrdering.DoesNotExist):
+        other_board.topic_set.in_order(name)

@@ -1,5 +1,7 @@
 import pytest
-from django.db.models import Count, F, Max, OuterRef, Q, Subquery
+from django.core.exceptions import FieldError
+from django.db.models import Count, Exists, F, Max, OuterRef, Q, Subquery
+from django.db.models.functions import Random
 
 from ordering_app.engine.positions import positions_of
 from ordering_app.engine.shape import shape_of
@@ -31,6 +33,7 @@ def cards(board, other_board):
         lambda rows: rows.filter(Q(name="b") | Q(board=None)),
         lambda rows: rows.filter(board__card__name__in="ab").distinct(),
         lambda rows: rows.annotate(n=Count("board__card")).filter(n=3).order_by("name")[:2],
+        lambda rows: rows.order_by("board__card__name")[:50],
         lambda rows: rows.select_related("board").reverse()[:3],
     ],
 )
@@ -76,3 +79,47 @@ def test_the_positions_of_some_rows_are_looked_up(cards, names):
     pks = dict(Card.objects.filter(name__in=names).values_list("pk", "name"))
     found = positions_of(Store(shape_of(Card), "default"), pks)
     assert found == {pk: POSITIONS[name] for pk, name in pks.items()}
+
+
+def test_positions_survive_raw_and_random_filters(cards):
+    rows = Card.objects.with_position()
+    assert rows.extra(where=["testapp_card.name = 'b'"]).get().position == 2
+    for _ in range(5):
+        sample = rows.alias(chance=Random()).filter(chance__lt=0.4)
+        assert all(row.position == POSITIONS[row.name] for row in sample)
+
+
+def test_positions_can_be_united_and_referred_to(cards):
+    rows = Card.objects.with_position().order_by()
+    united = rows.filter(name="b").union(rows.filter(name="y"))
+    assert {row.name: row.position for row in united} == {"b": 2, "y": 1}
+    Item.objects.create(rank=2)
+    assert rows.get(Exists(Item.objects.filter(rank=OuterRef("position")))).name == "b"
+
+
+def test_positions_can_pick_rows_to_update_or_delete(cards, board):
+    rows = board.card_set.with_position()
+    assert rows.filter(position=0).order_by("position").update(name="z") == 1
+    with pytest.raises(FieldError, match="write_positions"):
+        rows.update(number=F("position") + 1)
+    rows.filter(position__gte=1).delete()
+    assert board.card_set.get().name == "z"
+
+
+@pytest.mark.parametrize(
+    "default",
+    [
+        lambda rows: rows.annotate(count=Count("board__card")),
+        lambda rows: rows.with_position(),
+        lambda rows: rows.exclude(name="?").with_position(),
+    ],
+)
+def test_the_default_manager_may_annotate(cards, monkeypatch, default):
+    manager = Card._default_manager
+    rows = manager.get_queryset()
+    monkeypatch.setattr(manager, "get_queryset", lambda: default(rows.all()))
+    assert {row.name: row.position for row in manager.with_position()} == POSITIONS
+    b = manager.get(name="b")
+    assert positions_of(Store(shape_of(Card), "default"), [b.pk]) == {b.pk: 2}
+    b.move_to(1)
+    assert b.get_position() == 1

@@ -1,9 +1,11 @@
 import pytest
 from django.core.exceptions import ValidationError
-from django.db.models import Count
+from django.db import models
+from django.db.models import Count, Func
 
 from ordering_app.exceptions import CycleError, InvalidMove
-from tests.helpers import make, make_tree, order, outline
+from ordering_app.models import TreeSortable
+from tests.helpers import make, make_tree, only_on, order, outline, tables
 from tests.testapp.models import Node, Page, Slugged
 
 pytestmark = pytest.mark.django_db
@@ -146,3 +148,33 @@ def test_a_planted_cycle_is_a_clear_error_and_can_be_moved_apart(rows):
             list(read())
     rows["a"].move_under(None)
     assert outline(Node) == "fa(b(cd)e)"
+
+
+def test_adding_nodes_to_a_group_keeps_their_parentage(board, other_board):
+    rows = make_tree(Page, "a(b(c))", board=board)
+    [x] = make(Page, "x", board=other_board)
+    board.page_set.add(rows["b"], rows["c"], x)
+    assert outline(board.page_set) == "a(b(c))x"
+    other_board.page_set.add(rows["c"], rows["a"], rows["b"])
+    assert outline(other_board.page_set) == "a(b(c))"
+
+
+def test_only_querysets_delete():
+    assert not hasattr(Node.objects, "delete")
+
+
+@only_on("postgresql")
+@pytest.mark.django_db(transaction=True)
+def test_the_database_may_choose_a_nodes_key():
+    with tables() as create:
+
+        class Leaf(TreeSortable):
+            id = models.UUIDField(primary_key=True, db_default=Func(function="gen_random_uuid"))
+            name = models.CharField(max_length=1)
+
+            class Meta:
+                app_label = "testapp"
+
+        create(Leaf)
+        make_tree(Leaf, "a(b)")
+        assert outline(Leaf) == "a(b)"

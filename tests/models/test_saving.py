@@ -4,13 +4,16 @@ import json
 
 import pytest
 from asgiref.sync import async_to_sync
+from django.apps import apps
 from django.core.management import call_command
 from django.db import IntegrityError, connection, transaction
-from django.db.models import F
+from django.db.migrations.state import ProjectState
+from django.db.models import F, prefetch_related_objects
 from django.db.models.deletion import Collector
 from django.db.models.signals import pre_save
 
 from ordering_app.exceptions import InvalidMove
+from ordering_app.managers import SortableQuerySet
 from tests.helpers import make, make_tree, order, outline, rows_written, stored_keys
 from tests.testapp.models import Card, Item, Node, Page, PageOrdering
 
@@ -213,3 +216,46 @@ def test_async_calls_do_what_their_twins_do():
 
     assert async_to_sync(write)().action == "sort"
     assert outline(Node) == "c(ed)a(b)"
+
+
+def removed(row, board, other_board):
+    board.card_set.remove(row)
+    return board
+
+
+def bulk_updated(row, board, other_board):
+    row.board = other_board
+    Card.objects.bulk_update([row], ["board"])
+    return board
+
+
+def moved_and_rolled_back(row, board, other_board):
+    with transaction.atomic():
+        other_board.card_set.add(row)
+        transaction.set_rollback(True)
+    return other_board
+
+
+@pytest.mark.parametrize("write", [removed, bulk_updated, moved_and_rolled_back])
+def test_an_assigned_group_is_saved_whatever_came_before(board, other_board, write):
+    [a] = make(Card, "a", board=board)
+    a.board = target = write(a, board, other_board)
+    a.save()
+    assert Card.objects.get().board == target
+
+
+def test_a_write_drops_prefetched_rows(board):
+    a, _b = make(Card, "ab", board=board)
+    prefetch_related_objects([board], "card_set")
+    board.card_set.move(a.pk, position=1)
+    assert order(board.card_set) == "ba"
+    board.card_set.select_for_update().sort_by("name")
+    assert order(Card) == "ab"
+
+
+def test_our_manager_works_on_a_model_in_a_migration():
+    state = ProjectState.from_apps(apps)
+    rows = SortableQuerySet(state.apps.get_model("testapp", "Node"))
+    rows.bulk_create([rows.model(name="a"), rows.model(name="b")])
+    rows.filter(name="a").delete()
+    assert order(Node) == "b"
