@@ -73,6 +73,14 @@ class TestBaasix:
         assert sort("h", "a") == (404, "Item with ID ch/h not found")
         assert sort("a", "h") == (404, "Target item with ID ch/h not found")
 
+    def test_a_filter_backend_hides_rows_too(self, sort, monkeypatch):
+        class HideRowC:
+            def filter_queryset(self, request, queryset, view):
+                return queryset.exclude(caption="c")
+
+        monkeypatch.setattr(Chapters, "filter_backends", [HideRowC])
+        assert sort("c", "a") == (404, "Item with ID ch/c not found")
+
     @pytest.mark.parametrize("to", "xz")
     def test_a_target_in_another_list_is_400(self, sort, site, to):
         assert sort("a", to) == (400, f"Target item with ID ch/{to} is in another list")
