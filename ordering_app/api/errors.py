@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 from django.core.exceptions import RequestDataTooBig, TooManyFieldsSent
-from django.db import IntegrityError
 from rest_framework import exceptions
 from rest_framework.settings import api_settings
 
 from ordering_app.engine.locks import is_conflict
-from ordering_app.exceptions import CycleError, InvalidMove, OrderingError, StaleOrder
+from ordering_app.exceptions import CycleError, OrderingError, StaleOrder
 
 
 class BodyTooLarge(exceptions.APIException):
@@ -34,16 +30,6 @@ class Busy(exceptions.APIException):
 
 def invalid(message: str, code: str, field: str | None = None) -> exceptions.ValidationError:
     return exceptions.ValidationError({field or api_settings.NON_FIELD_ERRORS_KEY: [message]}, code)
-
-
-@contextmanager
-def constraints_as_vetoes() -> Iterator[None]:
-    """Blame the move, not the server, if it breaks a constraint such as unique sibling names."""
-    try:
-        yield
-    except IntegrityError as error:
-        message = "A constraint of the database forbids the row in that list. Pick another."
-        raise InvalidMove(message) from error
 
 
 def code_of(error: OrderingError) -> str:

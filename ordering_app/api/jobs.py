@@ -22,7 +22,6 @@ from django.utils import timezone
 
 from ordering_app import history
 from ordering_app.api.descriptions import describe_reorder
-from ordering_app.api.errors import constraints_as_vetoes
 from ordering_app.engine import sorting
 from ordering_app.engine.locks import is_conflict
 from ordering_app.engine.scope import Scope, parse_id
@@ -159,8 +158,7 @@ def _apply(job: Job, rows: AnyQuerySet) -> None:
         parents.get(pk, parent) != parent for pk, parent in links.all()
     ):
         raise _Stop(Job.State.FORBIDDEN, "A row has changed list, and you may not move it back.")
-    with constraints_as_vetoes():
-        change = sorting.arrange(rows, positions, parents=parents)
+    change = sorting.arrange(rows, positions, parents=parents)
     user = get_user_model()._default_manager.filter(pk=job.creator).first()
     history.record(user, rows.model, change, describe_reorder(len(positions)))
     places = number_by_parent(links.all())

@@ -91,7 +91,9 @@ def save_in_place(
         row = serializer.instance
         ordering = find_ordering(writer.only(row), asked.get("ordering"))
         parent = {"parent": row.parent} if writer.names_parent(values) else {}
-        change = writer.move(row, **place, **parent, ordering=ordering) if place else None
+        change = (
+            writer.everything.move(row, **place, **parent, ordering=ordering) if place else None
+        )
         if not change:
             pk = getattr(row, shape.pk.attname)
             change = Change(action="move", lists=[target] if leaves or not old else [], pks=[pk])

@@ -75,7 +75,7 @@ class SortableViewSetMixin(StrictInputMixin, ReorderPermissionMixin, _ViewSet):
             where |= {**parent, "into": into}
             target = writer.list_of(stored, into)
             ordering = lookups.find_ordering_of_list(writer.rows, target, self._ordering_name)
-            change = writer.move(stored, **where, ordering=ordering)
+            change = writer.everything.move(stored, **where, ordering=ordering)
             writer.record(change, describe_move(where))
             return change, writer.only(row)
 

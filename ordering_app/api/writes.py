@@ -14,7 +14,7 @@ from rest_framework.exceptions import NotFound, PermissionDenied
 
 from ordering_app import history
 from ordering_app.api import lookups
-from ordering_app.api.errors import as_api_error, constraints_as_vetoes
+from ordering_app.api.errors import as_api_error
 from ordering_app.api.permissions import ReorderPermissionMixin, may_reorder
 from ordering_app.engine.shape import AnyQuerySet, shape_of
 from ordering_app.engine.transactions import get_version, run_locked
@@ -92,10 +92,6 @@ class Writer:
             for name in PLACES
             if data.get(name) is not None
         }
-
-    def move(self, row: Any, **where: Any) -> Change:
-        with constraints_as_vetoes():
-            return self.everything.move(row, **where)
 
     def record(self, change: Change, message: str) -> None:
         if change.ordering is not None:

@@ -85,8 +85,8 @@ def among(connection: Any, field: AnyField, values: Collection[Any]) -> Fragment
 
 
 def _any_length(connection: Any, field: AnyField) -> str:
-    # A cast to varchar(n) would cut an unknown id down to a known one.
-    return str(field.rel_db_type(connection)).partition("(")[0]
+    # A cast to varchar(n) would cut an unknown id down to a known one, and to integer may fail.
+    return "bigint" if _is_integer(field) else str(field.rel_db_type(connection)).partition("(")[0]
 
 
 class Among(RawSQL):

@@ -6,7 +6,8 @@ from collections.abc import Collection, Mapping, Sequence
 from functools import cache
 from typing import Any
 
-from django.db import connections
+from django.db import IntegrityError, connections
+from django.utils.translation import gettext as _
 
 from ordering_app.engine.keys import UNPLACED
 from ordering_app.engine.shape import AnyField, ListId, Shape
@@ -23,6 +24,7 @@ from ordering_app.engine.sql import (
     quote,
     upsert,
 )
+from ordering_app.exceptions import InvalidMove
 
 
 class _Names:
@@ -178,11 +180,17 @@ class Statements:
         self._ahead = []
         assignments = ", ".join(f"{self.names.columns[field]} = %s" for field in values)
         rows, params = among(self.connection, self.shape.pk, pks)
-        execute(
-            self.connection,
-            f"UPDATE {self.names.table} SET {assignments} WHERE {self.names.pk} IN ({rows})",
-            [*(self._prepare(field, value) for field, value in values.items()), *params],
-        )
+        try:
+            execute(
+                self.connection,
+                f"UPDATE {self.names.table} SET {assignments} WHERE {self.names.pk} IN ({rows})",
+                [*(self._prepare(field, value) for field, value in values.items()), *params],
+            )
+        except IntegrityError as error:
+            # The database's own words may quote rows that the caller cannot see.
+            raise InvalidMove(
+                _("The row would break a constraint there, such as a unique name. Change it first.")
+            ) from error
 
     def set_keys(self, keys: Mapping[Any, int]) -> None:
         """Give each row its own key."""

@@ -5,7 +5,7 @@ from django.test.utils import CaptureQueriesContext
 from ordering_app.engine import keys
 from ordering_app.exceptions import InvalidMove, StaleOrder
 from tests.helpers import make, order, rows_written, stored_keys
-from tests.testapp.models import Board, Card, Item, Node, Task
+from tests.testapp.models import Board, Card, Item, Node, Small, Task
 
 pytestmark = pytest.mark.django_db
 
@@ -203,3 +203,10 @@ def test_keys_at_the_limit_leave_room_at_both_ends(key):
     _c, d = make(Item, "cd")
     d.move_to(0)
     assert order(Item) == "dabc"
+
+
+def test_a_move_that_breaks_a_constraint_is_invalid(board, other_board):
+    [a], _ = make(Small, "a", board=board), make(Small, "a", board=other_board)
+    with pytest.raises(InvalidMove, match="break a constraint"):
+        a.move_to(0, into={"board": other_board})
+    assert order(board.small_set) == "a"

@@ -9,7 +9,7 @@ from django.test.utils import CaptureQueriesContext
 from ordering_app.exceptions import InvalidMove
 from tests.factories import BoardFactory
 from tests.helpers import make, make_tree, order, outline, rows_written, stored_keys
-from tests.testapp.models import Card, Item, Node, Page, Strict
+from tests.testapp.models import Card, Item, Node, Page, Small, Strict
 
 pytestmark = pytest.mark.django_db
 
@@ -150,3 +150,9 @@ def test_100_000_rows_take_a_few_statements_and_no_instances():
     assert list(stored.all()) == original
     assert not loaded
     assert len(queries) <= 13
+
+
+def test_an_id_too_large_for_its_column_is_unknown_among_many():
+    for rows in (Small.objects, Small.objects.exclude(name="")):
+        with pytest.raises(Small.DoesNotExist):
+            rows.reorder([2**40, *range(1, 600)])

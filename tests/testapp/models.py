@@ -138,6 +138,18 @@ class Strict(Named, Sortable):
         constraints = [models.UniqueConstraint(fields=["board", "sort_key"], name="strict_key")]
 
 
+class Small(Named, Sortable):
+    """A 32-bit key, and names that are unique within a list."""
+
+    id = models.AutoField(primary_key=True)
+    board = models.ForeignKey(Board, on_delete=models.CASCADE)
+
+    order_with_respect_to = "board"
+
+    class Meta:
+        unique_together = [("board", "name")]
+
+
 class LiveManager(SortableManager):
     def get_queryset(self):
         return super().get_queryset().filter(deleted=False).select_related("board")

@@ -23,7 +23,6 @@ from ordering_app import history
 from ordering_app.api import lookups
 from ordering_app.api.dialects.bodies import parse_key
 from ordering_app.api.dialects.refusals import Refusal, as_refusal
-from ordering_app.api.errors import constraints_as_vetoes
 from ordering_app.api.parsers import StrictInputMixin, StrictJSONParser
 from ordering_app.api.permissions import ReorderPermissionMixin
 from ordering_app.api.serializers import hide_keys
@@ -142,8 +141,7 @@ class DialectViewSet(ReorderPermissionMixin, StrictInputMixin, GenericViewSet[An
         """
 
         def recorded() -> None:
-            with constraints_as_vetoes():
-                change = work()
+            change = work()
             history.record(self.request.user, self._rows.model, change, message)
 
         try:
