@@ -14,7 +14,7 @@ from ordering_app.admin import SortableAdmin, TreeSortableAdmin
 
 SIZE = 100_000
 PAGE = 100
-SAMPLES = 4
+SAMPLES = 6
 
 #: What is measured: the model, our query string and the stock admin's.
 PAGES = {

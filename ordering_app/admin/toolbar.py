@@ -45,6 +45,8 @@ def context(changelist: Any, request: HttpRequest) -> dict[str, Any]:
 def _choices(changelist: Any) -> list[dict[str, Any]]:
     """Return the switcher's links: the default order, and the orderings of the page's rows."""
     page, current = changelist.ordering_page, changelist.named_ordering
+    if page.shape.model._ordering_model is None:
+        return []
     rows = page.store.rows().filter(pk__in=[getattr(r, page.shape.pk.attname) for r in page.rows])
     found = orderings.covering(rows)
     if current is not None and current not in found:

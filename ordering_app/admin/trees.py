@@ -7,7 +7,6 @@ from typing import Any
 
 from django.db.models import Exists, OuterRef, Q
 
-from ordering_app.engine import sql
 from ordering_app.engine.shape import AnyQuerySet, shape_of
 from ordering_app.engine.store import Store
 
@@ -48,9 +47,7 @@ def with_children(nodes: AnyQuerySet, among: Sequence[Any]) -> set[Any]:
 def _walk(start: AnyQuerySet, *, down: bool) -> Q:
     """Return a filter for these nodes with their descendants, or with their ancestors."""
     store = Store(shape_of(start.model), start.db)
-    pks = start.order_by().values_list(store.shape.pk.attname)
-    nodes = store.walk(sql.subquery(pks.query, store.using), down=down)
-    return store.having([store.pk_from_db(node[0]) for node in nodes])
+    return store.having(store.walk_pks(start, down=down))
 
 
 def below(nodes: AnyQuerySet, parents: AnyQuerySet, *, recursive: bool) -> AnyQuerySet:

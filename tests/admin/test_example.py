@@ -2,6 +2,8 @@
 
 import pytest
 from django.contrib import admin
+from django.test import override_settings
+from django.urls import path
 
 from example_project.cms.models import Document, Variant
 from tests.admin.helpers import sort
@@ -26,11 +28,13 @@ def test_documents_sort_by_their_name_in_a_culture(client, editor):
 
 
 @pytest.mark.django_db(transaction=True)
-def test_the_manuals_examples_work(client, editor, serve, monkeypatch):
+def test_the_manuals_examples_work(client, editor, monkeypatch):
     monkeypatch.setattr(admin.site, "_registry", {})
     with run_page("docs/admin.md") as page:
         assert admin.site.check(None) == []
         for name, danish in [("Austria", "Østrig"), ("Germany", "Tyskland")]:
             page.Region.objects.create(name=name, name_da=danish)
-        sort(client, serve(page.Region, page.RegionAdmin), language="da")
+        page.urlpatterns = [path("admin/", admin.site.urls)]
+        with override_settings(ROOT_URLCONF=page.__name__):
+            sort(client, "/admin/docapp/region/", language="da")
         assert page.Region.objects.first().name == "Germany"
