@@ -1,7 +1,21 @@
 import pytest
+from django.db import connection
 
 from ordering_app.signals import order_changed
 from tests.factories import BoardFactory
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _quick_flush():
+    """PostgreSQL takes far longer to truncate a hundred small tables than to empty them."""
+
+    def delete(self, style, tables, **options):
+        return [f"DELETE FROM {self.quote_name(table)}" for table in tables]
+
+    with pytest.MonkeyPatch.context() as patch:
+        if connection.vendor == "postgresql":
+            patch.setattr(type(connection.ops), "sql_flush", delete)
+        yield
 
 
 @pytest.fixture

@@ -1,5 +1,7 @@
 """The example project's admin, and the manual's examples."""
 
+from unittest import mock
+
 import pytest
 from django.contrib import admin
 from django.test import override_settings
@@ -28,9 +30,8 @@ def test_documents_sort_by_their_name_in_a_culture(client, editor):
 
 
 @pytest.mark.django_db(transaction=True)
-def test_the_manuals_examples_work(client, editor, monkeypatch):
-    monkeypatch.setattr(admin.site, "_registry", {})
-    with run_page("docs/admin.md") as page:
+def test_the_manuals_examples_work(client, editor):
+    with mock.patch.dict(admin.site._registry, clear=True), run_page("docs/admin.md") as page:
         assert admin.site.check(None) == []
         for name, danish in [("Austria", "Østrig"), ("Germany", "Tyskland")]:
             page.Region.objects.create(name=name, name_da=danish)
