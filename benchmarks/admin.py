@@ -1,5 +1,7 @@
 """A change list page at 100,000 rows, beside a stock ModelAdmin's page of the same table."""
 
+import statistics
+import time
 import types
 
 from django.contrib import admin
@@ -9,12 +11,13 @@ from django.urls import path
 
 from benchmarks.app.models import Node, Row
 from benchmarks.contenders import fill_list, ours
-from benchmarks.timing import load, race
+from benchmarks.timing import load
 from ordering_app.admin import SortableAdmin, TreeSortableAdmin
 
 SIZE = 100_000
 PAGE = 100
-SAMPLES = 6
+SAMPLES = 31
+SITES = ["ours", "stock"]
 
 #: What is measured: the model, our query string and the stock admin's.
 PAGES = {
@@ -47,10 +50,12 @@ def _parent(pk):
     return 2 + pk % 999 if pk <= 41_000 else 31_001 + pk % 10_000
 
 
-def _requests(client, url):
-    while True:
-        page = yield lambda: client.get(url)
-        assert page.text.count('class="action-select"') == PAGE, url
+def _time(client, url):
+    start = time.perf_counter()
+    page = client.get(url)
+    elapsed = (time.perf_counter() - start) * 1000
+    assert page.text.count('class="action-select"') == PAGE, url
+    return elapsed
 
 
 def measure():
@@ -62,9 +67,8 @@ def measure():
     results = []
     with override_settings(ROOT_URLCONF=_urls()):
         for label, (model, *queries) in PAGES.items():
-            contenders = {
-                site: (_requests(client, f"/{site}/app/{model}/?{query}"), SAMPLES)
-                for site, query in zip(["ours", "stock"], queries, strict=True)
-            }
-            results.append((label, *(result["ms"] for result in race(label, contenders))))
+            urls = [f"/{site}/app/{model}/?{q}" for site, q in zip(SITES, queries, strict=True)]
+            # The sites take turns request by request, so that drift reaches both alike.
+            pairs = [[_time(client, url) for url in urls] for _ in range(SAMPLES)]
+            results.append((label, *map(statistics.median, zip(*pairs, strict=True))))
     return results
