@@ -50,7 +50,11 @@ def _parent(pk):
     return 2 + pk % 999 if pk <= 41_000 else 31_001 + pk % 10_000
 
 
-def _time(client, url):
+def _time(client, url, depth):
+    # A template loop that straddles two chunks of CPython's frame stack maps memory
+    # on every call. That can double either site's time, so the samples vary the depth.
+    if depth:
+        return _time(client, url, depth - 1)
     start = time.perf_counter()
     page = client.get(url)
     elapsed = (time.perf_counter() - start) * 1000
@@ -69,6 +73,6 @@ def measure():
         for label, (model, *queries) in PAGES.items():
             urls = [f"/{site}/app/{model}/?{q}" for site, q in zip(SITES, queries, strict=True)]
             # The sites take turns request by request, so that drift reaches both alike.
-            pairs = [[_time(client, url) for url in urls] for _ in range(SAMPLES)]
+            pairs = [[_time(client, url, 5 * n) for url in urls] for n in range(SAMPLES)]
             results.append((label, *map(statistics.median, zip(*pairs, strict=True))))
     return results
