@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
+from operator import itemgetter
 from typing import Any, TypeAlias
 
 from django.db.models import Count
@@ -79,7 +81,9 @@ def sort(
         queryset = queryset.filter(parent=None)
     # The first call refuses a bad name, in Django's words, before any lock.
     queryset = queryset.order_by(*order_by)
-    queryset = queryset.order_by(*nulls_last(queryset.model, order_by), *store.order)
+    queryset = queryset.order_by(
+        *scope.shape.list_attnames, *nulls_last(queryset.model, order_by), *store.order
+    )
     queryset.query.standard_ordering = True
     groups = scope.groups(queryset) if node is None else scope.guess_groups([node])
     locks = Locks(store, groups, if_version)
@@ -184,12 +188,14 @@ def _fill(current: list[Any], asked: Mapping[Any, int]) -> list[Any]:
 
 def _by_list(store: Store, places: Iterable[Place]) -> Wanted:
     """Split rows by list. A row that a join repeats counts where it comes first."""
-    spellings: dict[ListId, ListId] = {}
-    rows = [(spellings.setdefault(p.list, p.list), p.pk, p.key) for p in places]
-    same = store.same_lists(spellings)
+    runs = [
+        (list_id, {pk: key for pk, key, _link, _list in run})
+        for list_id, run in groupby(places, itemgetter(3))
+    ]
+    same = store.same_lists(list_id for list_id, _rows in runs)
     result: Wanted = {}
-    for list_id, pk, key in rows:
-        result.setdefault(same[list_id], {}).setdefault(pk, key)
+    for list_id, rows in runs:
+        result.setdefault(same[list_id], {}).update(rows)
     return result
 
 

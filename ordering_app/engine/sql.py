@@ -12,7 +12,7 @@ from itertools import islice
 from typing import Any, NamedTuple, TypeAlias
 
 from django.core.exceptions import EmptyResultSet
-from django.db.models import AutoField, BigAutoField, BooleanField, F, Func, IntegerField, Q, Value
+from django.db.models import AutoField, BigAutoField, BooleanField, F, Func, IntegerField, Q
 from django.db.models.expressions import RawSQL
 
 from ordering_app.engine.keys import UNPLACED
@@ -78,15 +78,32 @@ def among(connection: Any, field: AnyField, values: Collection[Any]) -> Fragment
     if len(params) <= MAX_PARAMETERS or connection.vendor == "mysql":
         return ", ".join(["%s"] * len(params)) or "NULL", params
     if connection.vendor == "postgresql":
-        sql = f"SELECT json_array_elements_text(%s::json)::{_any_length(connection, field)}"
-    else:
-        sql = "SELECT value FROM json_each(%s)"
-    return sql, [json.dumps(params, default=str)]
+        array, params = _array(connection, field, values)
+        return f"SELECT unnest({array})", params
+    return "SELECT value FROM json_each(%s)", [json.dumps(params, default=str)]
 
 
-def _any_length(connection: Any, field: AnyField) -> str:
-    # A cast to varchar(n) would cut an unknown id down to a known one, and to integer may fail.
-    return "bigint" if _is_integer(field) else str(field.rel_db_type(connection)).partition("(")[0]
+def _array(connection: Any, field: AnyField, values: Collection[Any]) -> Fragment:
+    prepared = _prepared(connection, field, values)
+    if _is_integer(field):  # A cast to a narrower type would fail on an unknown id.
+        return "%s::bigint[]", ["{" + ",".join(str(int(value)) for value in prepared) + "}"]
+    # A cast to varchar(n) would cut an unknown id down to a known one.
+    kind = str(field.rel_db_type(connection)).partition("(")[0]
+    return f"%s::{kind}[]", [[str(value) for value in prepared]]
+
+
+def _wants_array(connection: Any, values: Collection[Any]) -> bool:
+    # PostgreSQL sorts or hashes an array. It may scan a misjudged subquery once per row.
+    return connection.vendor == "postgresql" and len(values) > MAX_PARAMETERS
+
+
+def one_of(connection: Any, field: AnyField, values: Collection[Any]) -> Fragment:
+    """Return what follows a column, to compare it with any number of values."""
+    if _wants_array(connection, values):
+        array, params = _array(connection, field, values)
+        return f"= ANY({array})", params
+    text, params = among(connection, field, values)
+    return f"IN ({text})", params
 
 
 class Among(RawSQL):
@@ -94,14 +111,12 @@ class Among(RawSQL):
 
 
 def having(connection: Any, field: AnyField, values: Collection[Any]) -> Q:
-    """Return the ORM's filter for any number of values."""
-    if connection.vendor != "postgresql" or len(values) <= MAX_PARAMETERS:
+    """Return ``one_of()`` as a filter for the ORM."""
+    if not _wants_array(connection, values):
         return Q((f"{field.attname}__in", Among(*among(connection, field, values))))
-    # Beside another filter, a misjudged subquery would be scanned once per row.
-    array = Value([str(value) for value in _prepared(connection, field, values)])
-    template = f"(%(expressions)s::{_any_length(connection, field)}[]))"
-    options = {"template": template, "arg_joiner": " = ANY(", "output_field": BooleanField()}
-    return Q(Func(F(field.attname), array, **options))
+    options = {"template": "(%(expressions)s))", "arg_joiner": " = ANY("}
+    array = Among(*_array(connection, field, values))
+    return Q(Func(F(field.attname), array, output_field=BooleanField(), **options))
 
 
 def subquery(query: Any, using: str) -> Fragment:

@@ -15,11 +15,11 @@ from ordering_app.engine.sql import (
     MAX_PARAMETERS,
     Fragment,
     Place,
-    among,
     as_pairs,
     assign,
     execute,
     fetch,
+    one_of,
     pair_batches,
     quote,
     upsert,
@@ -143,8 +143,8 @@ class Statements:
         return self._places(self.places_query(pks))
 
     def places_query(self, pks: Collection[Any]) -> Fragment:
-        values, params = among(self.connection, self.shape.pk, pks)
-        return self._select(f"t.{self.names.pk} IN ({values})", params)
+        values, params = one_of(self.connection, self.shape.pk, pks)
+        return self._select(f"t.{self.names.pk} {values}", params)
 
     def scan(
         self, list_id: ListId, start: Place | None, *, forward: bool, limit: int
@@ -170,8 +170,11 @@ class Statements:
                 params.append(self._prepare(field, value))
         past, direction = (">", "") if forward else ("<", " DESC")
         if start is not None:
-            where.append(f"{self._key} {past}= %s AND ({self._key} {past} %s OR {pk} {past} %s)")
-            params += [start.key, start.key, self._prepare(self.shape.pk, start.pk)]
+            if self.connection.vendor != "postgresql":  # Only there does a pair seek the index.
+                where.append(f"{self._key} {past}= %s")
+                params.append(start.key)
+            where.append(f"({self._key}, {pk}) {past} (%s, %s)")
+            params += [start.key, self._prepare(self.shape.pk, start.pk)]
         order_by = ", ".join(name + direction for name in (*order, self._key, pk))
         return self._select(f"{' AND '.join(where)} ORDER BY {order_by} LIMIT %s", [*params, limit])
 
@@ -179,11 +182,11 @@ class Statements:
         """Give rows of the model's own table the same values."""
         self._ahead = []
         assignments = ", ".join(f"{self.names.columns[field]} = %s" for field in values)
-        rows, params = among(self.connection, self.shape.pk, pks)
+        rows, params = one_of(self.connection, self.shape.pk, pks)
         try:
             execute(
                 self.connection,
-                f"UPDATE {self.names.table} SET {assignments} WHERE {self.names.pk} IN ({rows})",
+                f"UPDATE {self.names.table} SET {assignments} WHERE {self.names.pk} {rows}",
                 [*(self._prepare(field, value) for field, value in values.items()), *params],
             )
         except IntegrityError as error:
@@ -251,9 +254,9 @@ class Statements:
 
     def pick(self, numbered: Fragment, pks: Collection[Any]) -> list[tuple[Any, int]]:
         """Return, of the ``(pk, number)`` pairs that a query selects, those of some rows."""
-        values, params = among(self.connection, self.shape.pk, pks)
+        values, params = one_of(self.connection, self.shape.pk, pks)
         table = as_pairs(self.names.pk, self.names.table, [numbered[0]])
-        sql = f"SELECT i, k FROM ({table}) n WHERE i IN ({values})"
+        sql = f"SELECT i, k FROM ({table}) n WHERE i {values}"
         rows = fetch(self.connection, sql, numbered[1] + params)
         return [(self.pk_from_db(pk), int(k)) for pk, k in rows]
 
