@@ -129,11 +129,10 @@ class Scope:
         else:
             places = store.read(self.queryset.filter(store.having(pks)).order_by())
         found = {place.pk: place for place in places}
-        if not ignore_missing:
-            for pk in pks:
-                if pk not in found:
-                    raise self.missing(pk)
-        return {pk: found[pk] for pk in pks if pk in found}
+        try:
+            return {pk: found[pk] for pk in pks if not ignore_missing or pk in found}
+        except KeyError as error:
+            raise self.missing(error.args[0]) from None
 
     def guess_groups(self, pks: Collection[Any]) -> set[Group]:
         """Return the groups to lock for some rows, from an instance if there is one."""

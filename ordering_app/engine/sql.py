@@ -83,10 +83,14 @@ def among(connection: Any, field: AnyField, values: Collection[Any]) -> Fragment
     return "SELECT value FROM json_each(%s)", [json.dumps(params, default=str)]
 
 
+def _integers(values: Iterable[int]) -> str:
+    return "{" + json.dumps(list(values))[1:-1] + "}"
+
+
 def _array(connection: Any, field: AnyField, values: Collection[Any]) -> Fragment:
     prepared = _prepared(connection, field, values)
     if _is_integer(field):  # A cast to a narrower type would fail on an unknown id.
-        return "%s::bigint[]", ["{" + ",".join(str(int(value)) for value in prepared) + "}"]
+        return "%s::bigint[]", [_integers(prepared)]
     # A cast to varchar(n) would cut an unknown id down to a known one.
     kind = str(field.rel_db_type(connection)).partition("(")[0]
     return f"%s::{kind}[]", [[str(value) for value in prepared]]
@@ -151,9 +155,17 @@ def pairs(connection: Any, field: AnyField, items: Iterable[tuple[Any, int]]) ->
 
 
 def pair_batches(connection: Any, pk: AnyField, numbers: Mapping[Any, int]) -> Iterator[Fragment]:
-    items = zip(_prepared(connection, pk, numbers), numbers.values(), strict=True)
+    """Yield tables like those of ``pairs()``, for writing."""
+    rows, values = iter(numbers), iter(numbers.values())
     for _ in range(0, len(numbers), PAIRS_PER_STATEMENT):
-        yield pairs(connection, pk, islice(items, PAIRS_PER_STATEMENT))
+        pks, ks = (list(islice(each, PAIRS_PER_STATEMENT)) for each in (rows, values))
+        if connection.vendor == "postgresql":
+            # Told the size, the planner can hash a large batch. A read must not tempt it to scan.
+            array, params = _array(connection, pk, pks)
+            table = f"(SELECT * FROM unnest({array}, %s::bigint[]) u (i, k))"
+            yield table, [*params, _integers(ks)]
+        else:
+            yield pairs(connection, pk, zip(_prepared(connection, pk, pks), ks, strict=True))
 
 
 def assign(connection: Any, field: Any, numbers: Mapping[Any, int]) -> None:
