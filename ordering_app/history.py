@@ -7,6 +7,7 @@ from typing import Any
 from django.apps import apps
 from django.contrib.auth import get_user_model
 from django.db import router
+from django.utils.translation import gettext as _
 
 from ordering_app.engine.changes import Change
 from ordering_app.engine.shape import shape_of
@@ -45,3 +46,16 @@ def record(user: Any, model: Any, change: Change, message: str, *, per_list: boo
         )
         for row in subjects
     )
+
+
+def describe_sort(field: str, *, descending: bool) -> str:
+    if descending:
+        return _("Sorted by %(field)s, descending.") % {"field": field}
+    return _("Sorted by %(field)s, ascending.") % {"field": field}
+
+
+def mention(message: str, ordering: Any) -> str:
+    """Add to a message the ordering that it is about."""
+    if ordering is None:
+        return message
+    return _("%(message)s Ordering: %(name)s.") % {"message": message, "name": ordering}

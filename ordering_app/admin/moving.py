@@ -252,4 +252,4 @@ class _Mover:
             message = _("Moved %(rows)s to position %(position)d of the top level.")
         else:
             message = _("Moved %(rows)s to position %(position)d in “%(parent)s”.")
-        return orderings.mention(message % values, ordering)
+        return history.mention(message % values, ordering)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 from django.core.exceptions import ObjectDoesNotExist
-from django.utils.translation import gettext as _
 
 from ordering_app.engine.named import orderings_for
 from ordering_app.engine.scope import parse_id
@@ -30,10 +29,3 @@ def find(rows: AnyQuerySet, pk: str | None) -> Any:
     if model is None:
         raise ObjectDoesNotExist
     return orderings_for(rows).get(pk=parse_id(model._meta.pk, pk))
-
-
-def mention(message: str, ordering: Any) -> str:
-    """Add to a message the ordering that it is about."""
-    if ordering is None:
-        return message
-    return _("%(message)s Ordering: %(name)s.") % {"message": message, "name": ordering}

@@ -18,7 +18,7 @@ from django.utils.translation import get_language, gettext_lazy, ngettext
 from django.utils.translation import gettext as _
 
 from ordering_app import history
-from ordering_app.admin import client, orderings, trees
+from ordering_app.admin import client, trees
 from ordering_app.admin.access import explain
 from ordering_app.engine.scope import Scope, parse_id
 from ordering_app.engine.transactions import run_locked
@@ -195,7 +195,7 @@ class _Sort:
             ) % {"count": count}
             if count == 1:
                 message = _("This overwrites the order of the children of “%s”.") % self.chosen[0]
-        return orderings.mention(message, self.ordering)
+        return history.mention(message, self.ordering)
 
     def preview(self, form: _SortForm) -> dict[str, Any]:
         value, term = self._terms(form)
@@ -223,10 +223,8 @@ class _Sort:
         data = form.cleaned_data
         term = self._terms(form)[1]
         field = {"field": form.labels[data["field"]]}
-        entry = _("Sorted by %(field)s, ascending.")
-        if data["direction"] == "desc":
-            entry = _("Sorted by %(field)s, descending.")
-        entry = orderings.mention(entry % field, self.ordering)
+        entry = history.describe_sort(field["field"], descending=data["direction"] == "desc")
+        entry = history.mention(entry, self.ordering)
 
         def work() -> tuple[Any, int]:
             rows = self._rows(data.get("recursive", False))

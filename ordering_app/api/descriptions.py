@@ -1,4 +1,4 @@
-"""What the admin's history says of a change made through any API."""
+"""What the admin's history says of a move or a reorder made through any API."""
 
 from __future__ import annotations
 
@@ -28,9 +28,3 @@ def describe_move(where: Mapping[str, Any]) -> str:
 def describe_reorder(count: int) -> str:
     message = ngettext("Reordered %(count)s row.", "Reordered %(count)s rows.", count)
     return message % {"count": count}
-
-
-def describe_sort(field: str, *, descending: bool) -> str:
-    if descending:
-        return _("Sorted by %(field)s, descending.") % {"field": field}
-    return _("Sorted by %(field)s, ascending.") % {"field": field}

@@ -19,6 +19,7 @@ from rest_framework.views import APIView
 
 from ordering_app.api.errors import BodyTooLarge
 from ordering_app.conf import get_setting
+from ordering_app.engine.text import UNSTORABLE
 
 if TYPE_CHECKING:
     _View = APIView
@@ -33,7 +34,6 @@ _CHARSETS = re.compile(
     r"utf-(8|16|32).*|ascii|iso8859-\d+|cp\d+|koi8-.|mac-.+|gb.+|big5.*|euc_.+|shift_jis.*"
 )
 _MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
-_UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 
 
 class StrictJSONParser(parsers.JSONParser):
@@ -112,7 +112,7 @@ def _too_deep() -> NoReturn:
 def _inspect(data: Any) -> None:
     level = [data]
     for _depth in range(MAX_DEPTH + 1):
-        if _UNSTORABLE.search("".join(value for value in level if type(value) is str)):
+        if UNSTORABLE.search("".join(value for value in level if type(value) is str)):
             raise ParseError("The body has text with a NUL character or half a surrogate pair.")
         below: list[Any] = []
         for value in level:
@@ -172,7 +172,7 @@ class IdField(serializers.Field[Any, Any, Any, Any]):
 
     def to_internal_value(self, data: Any) -> int | str:
         data = float_to_int(data)
-        if type(data) not in (int, str) or data == "" or _UNSTORABLE.search(str(data)):
+        if type(data) not in (int, str) or data == "" or UNSTORABLE.search(str(data)):
             self.fail("invalid")
         value: int | str = data
         return value

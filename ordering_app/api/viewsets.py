@@ -14,8 +14,9 @@ from rest_framework.response import Response
 from rest_framework.serializers import HiddenField, PrimaryKeyRelatedField
 from rest_framework.viewsets import GenericViewSet
 
+from ordering_app import history
 from ordering_app.api import bodies, lookups
-from ordering_app.api.descriptions import describe_move, describe_reorder, describe_sort
+from ordering_app.api.descriptions import describe_move, describe_reorder
 from ordering_app.api.errors import as_api_error
 from ordering_app.api.filters import SortableFilterSet
 from ordering_app.api.parsers import StrictInputMixin
@@ -121,7 +122,7 @@ class SortableViewSetMixin(StrictInputMixin, ReorderPermissionMixin, _ViewSet):
 
         def work() -> _Result:
             change = rows.sort_by(term, ordering=lookups.find_ordering(rows, self._ordering_name))
-            writer.record(change, describe_sort(name, descending=descending))
+            writer.record(change, history.describe_sort(name, descending=descending))
             return change, rows
 
         return Response({"changed": len(writer.run(work, rows).pks)})

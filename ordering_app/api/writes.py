@@ -9,7 +9,6 @@ from functools import cached_property
 from typing import Any
 
 from django.db import OperationalError
-from django.utils.translation import gettext as _
 from rest_framework.exceptions import NotFound, PermissionDenied
 
 from ordering_app import history
@@ -94,8 +93,7 @@ class Writer:
         }
 
     def record(self, change: Change, message: str) -> None:
-        if change.ordering is not None:
-            message += " " + _("Ordering: %(name)s.") % {"name": change.ordering}
+        message = history.mention(message, change.ordering)
         history.record(getattr(self.request, "user", None), self.model, change, message)
 
     def run(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -12,6 +11,7 @@ from ordering_app.engine import gaps, keys, sql
 from ordering_app.engine.locks import Locks
 from ordering_app.engine.shape import KEY, AnyQuerySet, Group, ListId, Shape, shape_of
 from ordering_app.engine.store import Store, key_expression
+from ordering_app.engine.text import UNSTORABLE
 from ordering_app.exceptions import InvalidMove
 
 T = TypeVar("T")
@@ -67,7 +67,7 @@ def find_ordering(queryset: AnyQuerySet, ordering: Any) -> Any:
     if not isinstance(ordering, str):
         raise InvalidMove(f"ordering= takes a saved {model._meta.object_name} or its name.")
     found = []
-    if not re.search("[\0\ud800-\udfff]", ordering):  # No database stores these.
+    if not UNSTORABLE.search(ordering):
         found = list(model._default_manager.using(queryset.db).filter(name=ordering)[:2])
     if found and scope_attnames(model):
         covering = list(orderings_for(queryset).filter(name=ordering)[:2])

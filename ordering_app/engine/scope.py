@@ -13,6 +13,7 @@ from ordering_app.engine.named import find_ordering, scope_of
 from ordering_app.engine.shape import AnyField, AnyQuerySet, Group, Shape, shape_of
 from ordering_app.engine.sql import PLAIN_INTEGERS, Place
 from ordering_app.engine.store import Store, is_whole_table
+from ordering_app.engine.text import UNSTORABLE
 from ordering_app.exceptions import InvalidMove
 
 
@@ -22,7 +23,7 @@ def parse_id(field: AnyField, value: Any) -> Any:
         return None
     try:
         value = field.to_python(value)
-        if isinstance(value, str) and b"\0" in value.encode():
+        if isinstance(value, str) and UNSTORABLE.search(value):
             return None
     except (ValidationError, TypeError, ValueError, OverflowError):
         return None

@@ -22,7 +22,7 @@ Fragment: TypeAlias = tuple[str, list[Any]]
 
 #: Pairs per statement: about 6 MB, under MariaDB's default packet limit.
 PAIRS_PER_STATEMENT = 100_000
-#: Longer lists of values travel as one JSON parameter.
+#: Longer lists of values travel as one parameter.
 MAX_PARAMETERS = 500
 #: Fields whose values need no conversion, which a long list of ids would feel.
 PLAIN_INTEGERS = (AutoField, BigAutoField)
@@ -73,13 +73,13 @@ def _prepared(connection: Any, field: AnyField, values: Iterable[Any]) -> Iterab
 
 def among(connection: Any, field: AnyField, values: Collection[Any]) -> Fragment:
     """Return what goes inside ``IN (...)``, for any number of values."""
+    if _wants_array(connection, values):
+        array, params = _array(connection, field, values)
+        return f"SELECT unnest({array})", params
     params = list(_prepared(connection, field, values))
     # MariaDB's driver interpolates on the client, so it has no limit.
     if len(params) <= MAX_PARAMETERS or connection.vendor == "mysql":
         return ", ".join(["%s"] * len(params)) or "NULL", params
-    if connection.vendor == "postgresql":
-        array, params = _array(connection, field, values)
-        return f"SELECT unnest({array})", params
     return "SELECT value FROM json_each(%s)", [json.dumps(params, default=str)]
 
 

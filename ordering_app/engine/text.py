@@ -1,5 +1,9 @@
+import re
 import unicodedata
 from typing import Any
+
+#: What no database stores: NUL, and half a surrogate pair.
+UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 
 # Letters that Unicode does not decompose, with the letters they sort beside.
 _LETTERS = str.maketrans(
