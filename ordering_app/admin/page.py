@@ -17,7 +17,7 @@ from django.utils.translation import pgettext
 
 from ordering_app.admin import trees
 from ordering_app.admin.client import isolate
-from ordering_app.editing import AnyField, Pk, reads
+from ordering_app.editing import AnyField, Pk, reads, relatives
 
 if TYPE_CHECKING:
     from ordering_app.admin.changelist import SortableChangeList
@@ -98,7 +98,7 @@ class Page:
 
     @cached_property
     def _counts(self) -> dict[Pk, int]:
-        return trees.child_counts(self.changelist.queryset, self.rows)
+        return relatives.child_counts(self.changelist.queryset, self.rows)
 
     @cached_property
     def _ancestors(self) -> dict[Pk | None, Model]:
@@ -109,8 +109,8 @@ class Page:
             parent = self._ancestors.get(trees.parent_link(row))
             data = f' data-path="{escape(trees.name_path(self._ancestors, row))}"'
             return data + (f' data-parent="{escape(str(parent.pk))}"' if parent else "")
-        link = self.shape.link_of(row)
-        data = f' data-count="{self._counts[link]}"' if link in self._counts else ""
+        link, count = self.shape.link_of(row), self._counts[row.pk]
+        data = f' data-count="{count}"' if count else ""
         return data + ("" if link == row.pk else f' data-link="{escape(str(link))}"')
 
     def cell(self, row: Model) -> str:

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias, cast
 
-from django.db.models import Count, Exists, Model, OuterRef
+from django.db.models import Exists, Model, OuterRef
 
 from ordering_app.admin.client import isolate
 from ordering_app.editing import AnyQuerySet, Pk, shape_of
-from ordering_app.editing.reads import among, having
+from ordering_app.editing.reads import among
 from ordering_app.managers import TreeSortableQuerySet
 
 Nodes: TypeAlias = "TreeSortableQuerySet[Any]"
@@ -40,17 +40,6 @@ def top_level(nodes: AnyQuerySet) -> AnyQuerySet:
     shape = shape_of(nodes.model)
     parent = nodes.order_by().filter(**{shape.link.attname: OuterRef(shape.parent.attname)})
     return nodes.filter(~Exists(parent))
-
-
-def child_counts(nodes: AnyQuerySet, parents: Sequence[Model]) -> dict[Pk, int]:
-    """Return, by link, how many of ``nodes`` are children of each of ``parents`` that has any."""
-    # with_child_count() would count, and so give away, those that the admin hides.
-    shape = shape_of(nodes.model)
-    links = having(shape.parent, [shape.link_of(node) for node in parents])
-    children = shape.all_rows(nodes.db).filter(links)
-    if not has_whole_trees(nodes):
-        children = children.filter(pk__in=nodes.filter(links).order_by().values(shape.pk.attname))
-    return dict(children.order_by().values_list(shape.parent.attname).annotate(n=Count("*")))
 
 
 def lineage(nodes: AnyQuerySet, links: Iterable[Pk | None]) -> dict[Pk | None, Model]:

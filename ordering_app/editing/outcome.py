@@ -11,6 +11,7 @@ from django.utils.translation import gettext as _
 from ordering_app.editing import history, reads
 from ordering_app.editing.errors import BadArgument
 from ordering_app.engine.instances import as_loaded
+from ordering_app.engine.reading.positions import rows_before
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import (
     Group,
@@ -67,7 +68,7 @@ class Outcome(Hooks):
         assert replaced is not None
         pk, store = self.change.pks[0], Store(shape, replaced.using, self.change.ordering)
         place = Place(pk, replaced.written[pk], pk, tuple(self.change.lists[0].values()))
-        return store.visible_past(place, forward=False).count()
+        return rows_before(store, place)
 
     def check_versions(self, current: Mapping[Group, str]) -> None:
         guard = self.editor.guard

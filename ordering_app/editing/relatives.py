@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, cast
 from django.db.models import Count, Exists, Model, OuterRef
 
 from ordering_app.editing import reads
+from ordering_app.engine.reading.trees import totals
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.querysets import having, is_whole_table, plain
 from ordering_app.engine.types import AnyQuerySet, Ordering, Pk
@@ -101,11 +102,14 @@ def depths(shown: AnyQuerySet, nodes: Sequence[Model]) -> dict[Pk, int]:
 def child_counts(shown: AnyQuerySet, nodes: Sequence[Model]) -> dict[Pk, int]:
     """Return how many of each node's children are shown, by its primary key."""
     shape = shape_of(shown.model)
-    under = having(shape.parent, [shape.link_of(row) for row in nodes])
-    rows = shape.all_rows(shown.db).filter(under).order_by()
-    if not is_whole_table(shown, shape):  # Its joins may repeat a row.
-        rows = rows.filter(pk__in=plain(shown).filter(under).values(shape.pk.attname))
-    counts = dict(rows.values_list(shape.parent.attname).annotate(_count=Count("*")))
+    links, rows = [shape.link_of(row) for row in nodes], shape.all_rows(shown.db).order_by()
+    if totals.may_repeat(shown) or shown.model._meta.concrete_model is not shape.model:
+        under = having(shape.parent, links)
+        rows = rows.filter(under, pk__in=plain(shown).filter(under).values(shape.pk.attname))
+        counts = dict(rows.values_list(shape.parent.attname).annotate(_count=Count("*")))
+    else:  # A count for each is twice as quick as grouping, where a node has many.
+        count = totals.child_count(shape, shown)
+        counts = dict(rows.filter(having(shape.link, links)).values_list(shape.link.attname, count))
     return {row.pk: counts.get(shape.link_of(row), 0) for row in nodes}
 
 

@@ -8,6 +8,7 @@ from django.utils.translation import pgettext_lazy
 
 from ordering_app.engine.instances import NO_KEY
 from ordering_app.engine.reading.arguments import Scope
+from ordering_app.engine.reading.positions import rows_before
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import AnyQuerySet, Into, OrderingOrName, Place, Row
@@ -88,8 +89,7 @@ class Sortable(SavesInOrder):
 
     def get_position(self, *, ordering: OrderingOrName = None) -> int:
         """Return the row's index in its list, from 0."""
-        store, place = self._locate(ordering)
-        return store.visible_past(place, forward=False).count()
+        return rows_before(*self._locate(ordering))
 
     def get_next(self, *, ordering: OrderingOrName = None) -> Self | None:
         """Return the next row of the list, or None at its end."""

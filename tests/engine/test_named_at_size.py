@@ -1,12 +1,14 @@
 """Long lists in a named ordering are read along the index of its keys. Here, 3 rows are long."""
 
 import random
+import re
 
 import pytest
 from django.db import connection
 from django.db.models import Count, Window
 from django.test.utils import CaptureQueriesContext
 
+from ordering_app.editing import reads
 from ordering_app.engine.keys import STEP, UNPLACED
 from ordering_app.engine.storage import key_table
 from tests.databases.helpers import bulk_create
@@ -106,3 +108,38 @@ def test_lists_whose_keys_are_mingled_tied_or_missing_match_plain_lists(board, o
             change = Page.objects.move(row, ordering=web, **{side: anchor})
             assert (list(listed.all()), bool(change)) == (expected, expected != before)
         assert list(listed[2:6]) == expected[2:6]
+
+
+@pytest.mark.parametrize("keyless", [0, 4])
+@pytest.mark.parametrize("at_top", [False, True])
+def test_a_list_that_fills_its_table_is_counted_by_keys(
+    board, other_board, monkeypatch, at_top, keyless
+):
+    monkeypatch.setattr(key_table, "MANY", 20)
+    rng = random.Random(keyless)
+    earlier, top, later = make(Page, "etl", board=board)
+    home = {"parent": None if at_top else top, "board": board}
+    beside = [(None, other_board), (earlier, board), (later, board), (top, other_board)]
+    rows = bulk_create(Page, [Page(**home) for _ in range(40)])
+    for parent, group in beside * 3:  # The last is a stray, as update() may leave one.
+        Page.objects.filter(pk=Page.objects.create(board=group).pk).update(parent=parent)
+    web = PageOrdering.objects.create(name="web")
+    for key in PageOrdering._keys.objects.all():
+        key.sort_key = rng.randrange(25) * STEP
+        key.save()
+    PageOrdering._keys.objects.filter(row__in=rng.sample(rows, keyless)).delete()
+    listed = Page.objects.in_order(web).filter(**home)
+    expected = list(listed.all())
+
+    with CaptureQueriesContext(connection) as queries:
+        assert [row.get_position(ordering=web) for row in expected] == [*range(len(expected))]
+        assert reads.positions(expected[20:25], web) == {expected[n].pk: n for n in range(20, 25)}
+    subtracting = [query for query in queries if ") - (" in query["sql"]]
+    assert len(subtracting) == len(expected) - keyless + 1
+
+    with CaptureQueriesContext(connection) as queries:
+        assert expected[3].move_under(home["parent"], ordering=web)
+    sorts_the_list = any(re.search("ORDER BY [^;]*COALESCE", query["sql"]) for query in queries)
+    assert sorts_the_list == bool(keyless)
+    assert list(listed.all()) == [*expected[:3], *expected[4:], expected[3]]
+    assert not expected[3].move_under(home["parent"], ordering=web)

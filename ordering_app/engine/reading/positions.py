@@ -21,7 +21,15 @@ from ordering_app.engine.shape import KEY, shape_of
 from ordering_app.engine.storage.key_expressions import join_keys
 from ordering_app.engine.storage.querysets import having, is_whole_table, subquery
 from ordering_app.engine.storage.store import Store
-from ordering_app.engine.types import AnyQuerySet, Fragment, Ordering, Pk, Place, SortableModel
+from ordering_app.engine.types import (
+    AnyQuerySet,
+    Fragment,
+    ListId,
+    Ordering,
+    Pk,
+    Place,
+    SortableModel,
+)
 
 #: From this offset, reading a page twice costs less than numbering the rows before it.
 _DEEP = 1000
@@ -51,23 +59,46 @@ def position_at(store: Store, place: Place, beside: Fragment = ("0", [])) -> tup
     return store.position_at(place, counted, beside)
 
 
+def _keys_below(store: Store, list_id: ListId, key: int) -> Fragment | None:
+    if key == UNPLACED or not is_whole_table(store.visible(), store.shape):
+        return None
+    return store.keys_below_query(list_id, key)
+
+
+def _position(store: Store, place: Place) -> int | None:
+    below = _keys_below(store, place.list, place.key)
+    if below is None:
+        return position_at(store, place)[0]
+    tied, before = store.position_at(place, None, below, ties=True)
+    return None if tied is None else before + tied
+
+
+def rows_before(store: Store, place: Place) -> int:
+    """Return how many visible rows come before a place, whether or not its own row is visible."""
+    found = None if store.ordering is None else _position(store, place)
+    return store.visible_past(place, forward=False).count() if found is None else found
+
+
 def positions_of(store: Store, pks: Collection[Pk]) -> dict[Pk, int]:
     """Return the positions of the visible rows among ``pks``, in a few queries."""
     places = store.places(pks) if pks else []
     lists = {place.list for place in places}
-    if store.ordering is not None and len(places) == len(lists) == 2:
+    if store.ordering is not None and len(places) == len(lists) <= 2:
         # A row and its parent, say. No index could number their lists, so each is counted.
-        counted = {p.pk: n for p in places if (n := position_at(store, p)[0]) is not None}
+        counted = {p.pk: n for p in places if (n := _position(store, p)) is not None}
         if len(counted) == len(places):
             return counted
     if len(lists) != 1:
         rows = annotate(store.visible().filter(store.having(pks)), store.ordering, "_position")
         return dict(rows.order_by().values_list("pk", "_position")) if lists else {}
     # Counting the rows before a page is much cheaper than numbering them.
-    keys = [place.key for place in places]
-    rows = store.visible_list(lists.pop()).alias(_key=store.key)
+    keys, list_id = [place.key for place in places], lists.pop()
+    rows = store.visible_list(list_id).alias(_key=store.key)
     rows = join_keys(rows, store.ordering, keyed=max(keys) != UNPLACED)
-    before = rows.filter(_key__lt=min(keys)).count()
+    if below := _keys_below(store, list_id, min(keys)):
+        before = int(store.backend.fetch(*below)[0][0])
+    else:
+        before = rows.filter(_key__lt=min(keys)).count()
     if store.ordering is None and (gaps := _gaps(store, rows, places)):
         return dict(zip(gaps, accumulate(gaps.values(), initial=before), strict=False))
     span = pages.numberable(store, rows.filter(_key__range=(min(keys), max(keys))))

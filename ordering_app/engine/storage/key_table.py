@@ -19,6 +19,9 @@ from ordering_app.engine.types import AnyField, Fragment, ListId, Pk, Place
 SHORT = 300
 #: The keys read beyond those wanted: the anchor's, and some of other lists.
 MARGIN = 4
+#: A list of more rows than this, in a table that has no more than this beside it, is counted
+#: by the ordering's keys, less those of the other rows. Joining its own would cost more.
+MANY = 5000
 
 
 class KeyTable(Statements):
@@ -70,6 +73,40 @@ class KeyTable(Statements):
             return None
         return self._convert(list(found[0]), first=3)
 
+    # Counting
+
+    def _others(self, list_id: ListId) -> Fragment:
+        """Return what selects the rows of all other lists, as ranges of the index."""
+        ranges, same, params = [], dict[AnyField, object](), []
+        for field, value in self.list_values(list_id).items():
+            (where, values), column = self._matching(same), f"t.{self.names.columns[field]}"
+            own = [self._prepare(field, value)]
+            tests = {"IS NOT NULL": []} if value is None else {"< %s": own, "> %s": own}
+            if field.null and value is not None:
+                tests["IS NULL"] = []
+            for test, bound in tests.items():
+                ranges.append(f"({where} AND {column} {test})")
+                params += values + bound
+            same[field] = value
+        return f"FROM {self.names.table} t WHERE {' OR '.join(ranges)}", params
+
+    def keys_below_query(self, list_id: ListId, below: int) -> Fragment | None:
+        """Return a query for how many of a list's keys are below one, if there is a quick one."""
+        if self.ordering is None:
+            return None
+        table, owner, row, key = self._key_table
+        keys = f"FROM {table} o WHERE o.{owner} = %s AND o.{key} < %s"
+        params = [*self._join_params, below]
+        if not self.shape.list_fields:
+            return f"SELECT COUNT(*) {keys}", params
+        if not self.is_long(list_id, MANY):
+            return None
+        others, values = self._others(list_id)
+        if self.backend.fetch(f"SELECT 1 {others} LIMIT 1 OFFSET {MANY}", values):
+            return None
+        theirs = f"SELECT COUNT((SELECT 1 {keys} AND o.{row} = t.{self.names.pk})) {others}"
+        return f"SELECT (SELECT COUNT(*) {keys}) - ({theirs})", params * 2 + values
+
     # Reading
 
     def scan(
@@ -97,7 +134,20 @@ class KeyTable(Statements):
                 if ended:
                     break
                 size *= 16
+        if start is None and not forward and self._has_all_keys(list_id):
+            where, params = self._matching(self.list_values(list_id))
+            _table, _owner, row, key = self._key_table
+            rest = f"{where} AND o.{key} < {UNPLACED} ORDER BY o.{key} DESC, o.{row} DESC LIMIT %s"
+            return self._places(self._select(rest, [*params, limit]))
         return super().scan(list_id, start, forward=forward, limit=limit)
+
+    def _has_all_keys(self, list_id: ListId) -> bool:
+        """Tell, where counting is the quicker way to know, that no row of a list lacks a key."""
+        keys, rows = self.keys_below_query(list_id, UNPLACED), self.count_query(list_id)
+        return (
+            keys is not None
+            and not self.backend.fetch(f"SELECT ({rows[0]}) - ({keys[0]})", rows[1] + keys[1])[0][0]
+        )
 
     def keys_query(self, list_id: ListId, pk: Pk, *, forward: bool, size: int) -> Fragment:
         """Return the query for the ordering's next keys, from that of a row on.

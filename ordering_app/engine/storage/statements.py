@@ -224,17 +224,19 @@ class Statements:
         return f"SELECT COUNT(*) FROM {self.names.table} t WHERE {where}", params
 
     def position_at(
-        self, place: Place, counted: Fragment | None, beside: Fragment
+        self, place: Place, counted: Fragment | None, beside: Fragment, *, ties: bool = False
     ) -> tuple[int | None, int]:
         """Return a row's index among those that a query names, if it is one, at ``place``.
 
         Also return the number that ``beside`` selects, which spares it a round trip.
+        With ``ties``, only the rows that share its key in a named ordering count.
         """
         pk = f"t.{self.names.pk}"
         where, params = self._within(place.list, place, "<=")
         if self.ordering is not None and place.key != UNPLACED:
             # No row without a key counts, which lets the index of keys serve.
-            where, params = f"{where} AND o.{self._key_table[3]} <= %s", [*params, place.key]
+            where += f" AND o.{self._key_table[3]} {'=' if ties else '<='} %s"
+            params.append(place.key)
         if counted is not None:
             where, params = f"{where} AND {pk} IN ({counted[0]})", params + counted[1]
         own = self._prepare(self.shape.pk, place.pk), place.key

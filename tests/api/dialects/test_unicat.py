@@ -295,7 +295,7 @@ def test_a_page_agrees_with_itself_while_its_records_move(call, records, orderin
 
 def test_a_page_agrees_with_itself_while_its_records_are_deleted(call, project, records, orderings):
     c = records["c"]
-    make(Record, "defghijklmn", project=project, parent=c)
+    make(Record, "defghijklmnopqstuvwxyz", project=project, parent=c)
     with after_each_read(Record, lambda: c.children.all()[0].delete()):
         body = call("records/children", record=c.pk).json()
     found = body["data"]["records"].values()
