@@ -94,8 +94,9 @@ def editor_for(model_admin: Admin, request: HttpRequest) -> Editor:
         if not written <= group_fields(model_admin, request, rows).keys():
             raise PermissionDenied
 
-    rows = model_admin.get_queryset(request)
-    return Editor(rows, request.user, rule, recorded=require_group_fields)
+    editor = Editor(model_admin.get_queryset(request), request.user, rule)
+    editor.listeners.append(require_group_fields)
+    return editor
 
 
 def explain(error: Exception) -> str | None:

@@ -20,7 +20,7 @@ from ordering_app.admin.access import Admin
 from ordering_app.admin.page import Page
 from ordering_app.editing import KEY, AnyQuerySet, Ordering, orderings, parse_id, shape_of
 from ordering_app.editing.orderings import scope_of
-from ordering_app.editing.reads import is_whole_table, key_expression
+from ordering_app.editing.reads import has_whole_groups, is_whole_table, key_expression
 
 if TYPE_CHECKING:
     _Base = ChangeList
@@ -196,7 +196,7 @@ class TreeChangeList(SortableChangeList):
     def list_order(self) -> tuple[str, ...]:
         # One parent's children are read along the index. Others are kept together by group.
         parent, *group = self.shape.list_attnames
-        one_parent = PARENT_VAR in self.params or trees.has_whole_trees(self.root_queryset)
+        one_parent = PARENT_VAR in self.params or has_whole_groups(self.root_queryset, self.shape)
         return (parent, *group) if self.nested and one_parent else (*group, parent)
 
     def get_results(self, request: HttpRequest) -> None:

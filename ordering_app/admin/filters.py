@@ -9,8 +9,7 @@ from django.contrib.admin.options import IncorrectLookupParameters
 from django.db.models import Count, Exists, OuterRef, Q
 from django.http import HttpRequest
 
-from ordering_app.editing import AnyQuerySet, outlines, parse_id, reads, shape_of
-from ordering_app.managers import TreeSortableQuerySet as Tree
+from ordering_app.editing import AnyQuerySet, outlines, parse_id, reads, relatives, shape_of
 
 #: A larger tree is offered a level at a time.
 _ALL_AT_ONCE = 200
@@ -28,7 +27,7 @@ class SubtreeListFilter(admin.RelatedFieldListFilter):
         if site.is_registered(model):
             nodes = site.get_model_admin(model).get_queryset(request)
         limits = field.get_limit_choices_to() if hasattr(field, "get_limit_choices_to") else {}
-        self._nodes: Any = nodes.complex_filter(limits)
+        self._nodes: AnyQuerySet = nodes.complex_filter(limits)
         self._name = field.target_field.name
         return [
             (getattr(node, field.target_field.attname), f"{outlines.INDENT * level}{node}")
@@ -36,14 +35,14 @@ class SubtreeListFilter(admin.RelatedFieldListFilter):
         ]
 
     def _offered(self) -> AnyQuerySet:
-        nodes: AnyQuerySet = self._nodes
+        nodes = self._nodes
         if not nodes.order_by()[_ALL_AT_ONCE:].exists():
             return nodes
         shape = shape_of(nodes.model)
         link, parent = shape.link.attname, shape.parent.attname
         offered = ~Exists(nodes.filter(**{link: OuterRef(parent)}))
         if self.lookup_val:
-            path = Tree.ancestors(self._nodes, include_self=True, of=self._chosen())
+            path = relatives.above(nodes, self._chosen(), include_self=True)
             return nodes.filter(offered | Q((f"{parent}__in", path.values(link))))
         return nodes.filter(offered)
 
@@ -55,7 +54,7 @@ class SubtreeListFilter(admin.RelatedFieldListFilter):
         return reads.among(self._nodes, ids, self._name)
 
     def _below(self, nodes: AnyQuerySet) -> Q:
-        return Q((f"{self.field_path}__in", Tree.descendants(self._nodes, True, of=nodes)))
+        return Q((f"{self.field_path}__in", relatives.below(self._nodes, nodes, include_self=True)))
 
     def has_output(self) -> bool:
         # Otherwise the choice of a node that is not offered would be ignored.

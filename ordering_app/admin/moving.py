@@ -24,9 +24,17 @@ from ordering_app.admin.access import (
 from ordering_app.admin.answers import Answer, IdsField, JSONField, cleaned, find
 from ordering_app.admin.client import isolate
 from ordering_app.admin.page import name_group
-from ordering_app.admin.watching import by_list
-from ordering_app.editing import Editor, ForeignAnchor, Ordering, Outcome, orderings, reads
+from ordering_app.editing import (
+    Editor,
+    ForeignAnchor,
+    Ordering,
+    Outcome,
+    orderings,
+    positions,
+    reads,
+)
 from ordering_app.editing.undo import Steps
+from ordering_app.editing.versions import by_group
 from ordering_app.exceptions import StaleOrder
 from ordering_app.models.undo import UndoStep
 
@@ -71,6 +79,7 @@ def move(model_admin: Admin, request: HttpRequest) -> Answer:
     data, editor = cleaned(_MoveForm(request.POST)), editor_for(model_admin, request)
     steps, ordering = Steps(editor), orderings.by_pk(editor.rows, data.get("ordering"))
     if "rows" in data:
+        editor.listeners.append(steps.keep)
         rows = find(editor, data["rows"])
         into = _clean_into(model_admin, request, rows, data["into"]) if "into" in data else None
         outcome = _move(editor, rows, data, into, ordering)
@@ -81,16 +90,16 @@ def move(model_admin: Admin, request: HttpRequest) -> Answer:
             raise forms.ValidationError(_("That step is no longer kept.")) from error
         pks = outcome.change.pks[:1] if outcome.change.action == "move" else []
         rows = list(reads.among(editor.rows, pks, editor.shape.pk.name))
-    positions = reads.positions_in(editor.among(data.get("shown", [])), ordering)
+    shown = positions.of_queryset(editor.among(data.get("shown", [])), ordering)
     return {
         "message": outcome.message or _("Nothing was moved."),
         "row": str(rows[0].pk) if rows else None,
         "undo": steps.last and str(steps.last.pk),
         "steps": next_steps(steps),
-        "positions": {str(pk): position for pk, position in positions.items()},
+        "positions": {str(pk): position for pk, position in shown.items()},
         "versions": {
-            "before": by_list(outcome.earlier.values()),
-            "after": by_list(outcome.versions.values()),
+            "before": by_group(outcome.replaced.earlier.values()),
+            "after": by_group(outcome.versions.values()),
         },
     }
 

@@ -17,7 +17,7 @@ from django.utils.translation import pgettext
 
 from ordering_app.admin import trees
 from ordering_app.admin.client import isolate
-from ordering_app.editing import AnyField, Pk, reads, relatives
+from ordering_app.editing import AnyField, Pk, positions, reads, relatives
 
 if TYPE_CHECKING:
     from ordering_app.admin.changelist import SortableChangeList
@@ -67,7 +67,7 @@ class Page:
             return {}
         if (start := changelist.start) is not None:
             return {row.pk: position for position, row in enumerate(self.rows, start)}
-        return reads.positions(self.rows, changelist.named_ordering)
+        return positions.of_rows(self.rows, changelist.named_ordering)
 
     @cached_property
     def _numbers(self) -> dict[Pk, tuple[int, int]]:

@@ -24,9 +24,8 @@ from ordering_app.admin.access import (
 )
 from ordering_app.admin.answers import Answer, IdsField, cleaned, find
 from ordering_app.admin.page import name_group, name_value
-from ordering_app.editing import AnyField, AnyQuerySet, orderings, reads
+from ordering_app.editing import AnyField, AnyQuerySet, orderings, reads, relatives
 from ordering_app.exceptions import InvalidMove
-from ordering_app.managers import TreeSortableQuerySet
 from ordering_app.models import Move
 
 #: How many places one answer holds, and how many it may try in order to find them.
@@ -127,8 +126,8 @@ class _Search:
         shape, editor = self.shape, self.editor
         nodes = editor.rows.complex_filter(shape.parent.get_limit_choices_to() or {})
         nodes = nodes.filter(**{name: next(iter(values)) for name, values in self.fixed.items()})
-        every = TreeSortableQuerySet[Any](shape.model, using=nodes.db)
-        inside = every.descendants(include_self=True, of=reads.only(*self.rows))
+        every = shape.all_rows(nodes.db)
+        inside = relatives.below(every, reads.only(*self.rows), include_self=True)
         nodes = nodes.exclude(**{f"{shape.pk.attname}__in": inside.values("pk")})
         for field, form_field in self.fields.items():
             if isinstance(form_field, forms.ModelChoiceField):

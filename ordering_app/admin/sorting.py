@@ -19,8 +19,8 @@ from django.utils.translation import gettext as _
 from ordering_app.admin import client, trees
 from ordering_app.admin.access import Admin, editor_for, explain, require_reorder
 from ordering_app.admin.changelist import SHOW_VAR, SortableChangeList
-from ordering_app.editing import AnyQuerySet, SortTerm, history, reads, undo
-from ordering_app.managers import TreeSortableQuerySet
+from ordering_app.editing import AnyQuerySet, SortTerm, history, reads, relatives, undo
+from ordering_app.editing.sort_terms import sort_term
 
 _PREVIEW_ROWS = 10
 _SELECTED = helpers.ACTION_CHECKBOX_NAME
@@ -139,7 +139,7 @@ class _Sort:
         self.ordering = changelist.named_ordering
         self.is_tree = changelist.shape.is_tree
         self.editor = editor_for(model_admin, request)
-        self.rows = cast("trees.Nodes", reads.on_primary(changelist.queryset.order_by()))
+        self.rows = reads.on_primary(changelist.queryset.order_by())
         self.chosen: AnyQuerySet | None = None
         if selected:
             pks = self.editor.parse(selected)
@@ -157,8 +157,7 @@ class _Sort:
             return trees.top_level(self.rows) if self.is_tree and not recursive else self.rows
         if not self.is_tree:
             return self.chosen
-        levels = None if recursive else 1
-        return TreeSortableQuerySet.descendants(self.rows, levels=levels, of=self.chosen)
+        return relatives.below(self.rows, self.chosen, levels=None if recursive else 1)
 
     def _terms(self, form: _SortForm) -> tuple[models.F | models.Expression, SortTerm]:
         """Return the value that is compared, and the term for ``order_by()``."""
@@ -170,7 +169,7 @@ class _Sort:
             descending = descending != value.descending
             value = value.expression
         language, natural = language or get_language(), data["natural"]
-        return value, reads.sort_term(
+        return value, sort_term(
             self.rows, value, descending=descending, language=language, natural=natural
         )
 
@@ -226,7 +225,7 @@ class _Sort:
         entry = history.describe_sort(field["field"], descending=data["direction"] == "desc")
         rows = self._rows(data.get("recursive", False))
         count = rows.count()
-        undo.Steps(self.editor)
+        self.editor.listeners.append(undo.Steps(self.editor).keep)
         change = self.editor.sort(rows, term, entry, ordering=self.ordering, each_list=True).change
         message = ngettext(
             "Sorted %(count)d %(items)s by %(field)s.",

@@ -3,16 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, TypeAlias, cast
 
 from django.db.models import Exists, Model, OuterRef
 
 from ordering_app.admin.client import isolate
-from ordering_app.editing import AnyQuerySet, Pk, shape_of
-from ordering_app.editing.reads import among
-from ordering_app.managers import TreeSortableQuerySet
-
-Nodes: TypeAlias = "TreeSortableQuerySet[Any]"
+from ordering_app.editing import AnyQuerySet, Pk, reads, relatives, shape_of
 
 SEPARATOR = " \N{SINGLE RIGHT-POINTING ANGLE QUOTATION MARK} "
 #: The nearest ancestors that a path names.
@@ -24,18 +19,9 @@ def parent_link(node: Model) -> Pk | None:
     return link
 
 
-def has_whole_trees(nodes: AnyQuerySet) -> bool:
-    """Tell whether it is plain that no node's parent is left out."""
-    shape = shape_of(nodes.model)
-    return nodes.model._meta.concrete_model is shape.model and all(
-        getattr(getattr(condition, "lhs", None), "target", None) in shape.group_fields
-        for condition in nodes.query.where.children
-    )
-
-
 def top_level(nodes: AnyQuerySet) -> AnyQuerySet:
     """Return the roots, and the nodes whose parent the queryset leaves out."""
-    if has_whole_trees(nodes):
+    if reads.has_whole_groups(nodes, shape_of(nodes.model)):
         return nodes.filter(parent=None)
     shape = shape_of(nodes.model)
     parent = nodes.order_by().filter(**{shape.link.attname: OuterRef(shape.parent.attname)})
@@ -45,9 +31,8 @@ def top_level(nodes: AnyQuerySet) -> AnyQuerySet:
 def lineage(nodes: AnyQuerySet, links: Iterable[Pk | None]) -> dict[Pk | None, Model]:
     """Return those of ``nodes`` that have these links or are their ancestors, by link."""
     shape = shape_of(nodes.model)
-    start = among(shape.all_rows(nodes.db), links, shape.link.name)
-    # Unbound, as an admin's queryset may be of any class.
-    found = TreeSortableQuerySet.ancestors(cast("Nodes", nodes), include_self=True, of=start)
+    start = reads.among(shape.all_rows(nodes.db), links, shape.link.name)
+    found = relatives.above(nodes, start, include_self=True)
     return {shape.link_of(node): node for node in found.order_by()}
 
 

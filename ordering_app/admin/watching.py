@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from django import forms
 from django.core import signing
@@ -12,11 +12,7 @@ from django.http import HttpRequest
 
 from ordering_app.admin.access import Admin
 from ordering_app.admin.answers import Answer
-from ordering_app.editing import reads
-
-
-def by_list(versions: Iterable[str]) -> dict[str, str]:
-    return {version.partition("-")[0]: version for version in versions}
+from ordering_app.editing.versions import lock_names, of_locks
 
 
 def _signer(model_admin: Admin, request: HttpRequest) -> signing.Signer:
@@ -26,10 +22,10 @@ def _signer(model_admin: Admin, request: HttpRequest) -> signing.Signer:
 
 def watch(model_admin: Admin, request: HttpRequest, rows: Sequence[Model]) -> Answer:
     """Return the versions of some rows' lists, and the token that asks for them again."""
-    names = reads.lock_names(rows)
+    names = lock_names(rows)
     return {
         "lists": _signer(model_admin, request).sign(" ".join(names)),
-        "versions": by_list(reads.versions(model_admin.get_queryset(request), names)),
+        "versions": of_locks(model_admin.get_queryset(request), names),
     }
 
 
@@ -40,4 +36,4 @@ def versions(model_admin: Admin, request: HttpRequest) -> Answer:
         names = _signer(model_admin, request).unsign(request.POST.get("lists", "")).split()
     except signing.BadSignature as error:
         raise forms.ValidationError("lists: Send what the page was given.") from error
-    return {"versions": by_list(reads.versions(model_admin.get_queryset(request), names))}
+    return {"versions": of_locks(model_admin.get_queryset(request), names)}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, cast
+from typing import Any
 
 from django import forms
 from django.db import models
@@ -10,8 +10,16 @@ from django_filters import rest_framework as filters  # type: ignore[import-unty
 from rest_framework import serializers
 
 from ordering_app.api.lookups import find_ordering, has_orderings
-from ordering_app.editing import KEY, AnyField, AnyQuerySet, Pk, parse_id, relatives, shape_of
-from ordering_app.managers import SortableQuerySet
+from ordering_app.editing import (
+    KEY,
+    AnyField,
+    AnyQuerySet,
+    Pk,
+    orderings,
+    parse_id,
+    relatives,
+    shape_of,
+)
 
 # The form's own None means that the parameter is absent.
 _NULL = object()
@@ -114,7 +122,7 @@ class SortableFilterSet(filters.FilterSet):  # type: ignore[misc]
     def _arrange(self, rows: AnyQuerySet, name: str | None, node: Pk | None) -> AnyQuerySet:
         if name is None:
             return rows
-        return cast("SortableQuerySet[models.Model]", rows).in_order(find_ordering(rows, name))
+        return orderings.in_order(rows, find_ordering(rows, name))
 
 
 class TreeSortableFilterSet(SortableFilterSet):

@@ -17,7 +17,7 @@ from rest_framework.viewsets import GenericViewSet
 from ordering_app.api import cursors, lookups, tags
 from ordering_app.api.filters import SortableFilterSet
 from ordering_app.api.serializers import SortableSerializerMixin
-from ordering_app.editing import AnyQuerySet, reads
+from ordering_app.editing import AnyQuerySet, positions, reads
 from ordering_app.editing.versions import Reading
 from ordering_app.managers import SortableQuerySet
 from ordering_app.models import Sortable
@@ -100,8 +100,8 @@ class ListingMixin(_ViewSet):
         if not (page and isinstance(page[0], Model) and self._shows_positions(page[0])):
             return page
         ordering = lookups.find_ordering(reads.only(*page), self._ordering_name)
-        if not reads.note_positions(page, ordering) or self._reading.is_outdated():
-            return paginate(reads.with_positions(queryset, ordering))
+        if not positions.note(page, ordering) or self._reading.is_outdated():
+            return paginate(positions.annotated(queryset, ordering))
         return page
 
     def _shows_positions(self, row: Model) -> bool:

@@ -14,7 +14,7 @@ from ordering_app.api import lookups
 from ordering_app.api.errors import invalid
 from ordering_app.api.serializers import AddedField, SortableSerializerMixin
 from ordering_app.conf import get_setting
-from ordering_app.editing import AnyQuerySet, Ordering, Pk, reads, relatives, shape_of
+from ordering_app.editing import AnyQuerySet, Ordering, Pk, positions, reads, relatives, shape_of
 from ordering_app.models import Sortable
 
 # JSON encoders and decoders recurse.
@@ -76,7 +76,7 @@ class NestedTreeSerializerMixin(SortableSerializerMixin):
             self._unread = frozenset(relatives.with_children(shown, outline.last))
             if outline.parents:
                 below = shown.filter(reads.having(shape_of(shown.model).parent, outline.parents))
-                nodes = self._read(below, ordering, whole=reads.is_whole(shown))
+                nodes = self._read(below, ordering, whole=positions.count_all(shown))
         super()._load_in(ordering, [*rows, *nodes])
 
     def _outline(self, shown: AnyQuerySet, rows: Sequence[Sortable]) -> relatives.Outline:
@@ -98,13 +98,13 @@ class NestedTreeSerializerMixin(SortableSerializerMixin):
         shape = shape_of(self.Meta.model)
         below = below.annotate(_parent=F(shape.parent.attname))
         if not whole and self._needs_position(ordering, below.query.annotations):
-            below = reads.with_positions(below, ordering)
+            below = positions.annotated(below, ordering)
         nodes = list(below.order_by(reads.key_expression(shape, ordering), shape.pk.attname))
         children: dict[Pk, list[Model]] = {}
         for node in nodes:
             siblings = children.setdefault(node._parent, [])
             if whole:
-                vars(node)[reads.POSITION] = len(siblings)
+                vars(node)[positions.POSITION] = len(siblings)
             siblings.append(node)
         self._children = children
         return nodes

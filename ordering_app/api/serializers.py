@@ -25,6 +25,8 @@ from ordering_app.editing import (
     Ordering,
     OrderingOrName,
     Pk,
+    paths,
+    positions,
     reads,
     relatives,
     shape_of,
@@ -39,7 +41,7 @@ else:
 _Built = tuple[type[serializers.Field], dict[str, Any]]  # type: ignore[type-arg]
 #: The fields that a tree's serializer may name: how each is read, and what it says.
 _COUNTS: dict[str, tuple[Callable[[AnyQuerySet, Sequence[Model]], Mapping[Pk, int]], str]] = {
-    "depth": (relatives.depths, "How many nodes are above this one: 0 at the top."),
+    "depth": (paths.depths, "How many nodes are above this one: 0 at the top."),
     "child_count": (relatives.child_counts, "How many children this node has."),
 }
 
@@ -193,7 +195,7 @@ class SortableSerializerMixin(_WithoutKey, metaclass=serializers.SerializerMetac
             # A form that shows the row's position sends it back, beside the anchor.
             name = asked.get("ordering", self._ordering_name)
             ordering = lookups.find_ordering(reads.only(self.instance), name)
-            if reads.position(self.instance, ordering) == asked["position"]:
+            if positions.of_row(self.instance, ordering) == asked["position"]:
                 del attrs["position"]
         return attrs
 
@@ -250,7 +252,7 @@ class SortableSerializerMixin(_WithoutKey, metaclass=serializers.SerializerMetac
             return rows
         if not (issubclass(rows.model, Sortable) and self._needs_position(name, query.annotations)):
             return rows
-        return reads.with_positions(rows, lookups.find_ordering(rows, name))
+        return positions.annotated(rows, lookups.find_ordering(rows, name))
 
     def _shown(self, rows: Sequence[Model]) -> AnyQuerySet:
         model = self.Meta.model
@@ -275,11 +277,11 @@ class SortableSerializerMixin(_WithoutKey, metaclass=serializers.SerializerMetac
     def _positions(self, ordering: Ordering, rows: Sequence[Sortable]) -> dict[Pk, int | None]:
         found: dict[Pk, int | None] = {}
         for row in rows:
-            if reads.POSITION in vars(row):  # It serves once, as the row may move afterwards.
-                found.setdefault(row.pk, vars(row).pop(reads.POSITION))
+            if positions.POSITION in vars(row):  # It serves once, as the row may move afterwards.
+                found.setdefault(row.pk, vars(row).pop(positions.POSITION))
             elif "position" not in self.fields or not self._needs_position(ordering, vars(row)):
                 found.setdefault(row.pk, vars(row).get("position"))
         rest = [row for row in rows if row.pk not in found]
         if self.parent is None and len(rest) == 1:
-            return found | {rest[0].pk: reads.position(rest[0], ordering)}
-        return found | dict.fromkeys(row.pk for row in rest) | reads.positions(rest, ordering)
+            return found | {rest[0].pk: positions.of_row(rest[0], ordering)}
+        return found | dict.fromkeys(row.pk for row in rest) | positions.of_rows(rest, ordering)

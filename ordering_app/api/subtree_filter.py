@@ -12,8 +12,7 @@ from django_filters import rest_framework as filters  # type: ignore[import-unty
 from django_filters.utils import get_field_parts  # type: ignore[import-untyped]
 from rest_framework.request import Request
 
-from ordering_app.editing import AnyQuerySet, Pk, parse_id, reads, shape_of
-from ordering_app.managers import TreeSortableQuerySet
+from ordering_app.editing import AnyQuerySet, Pk, parse_id, reads, relatives, shape_of
 from ordering_app.models import TreeSortable
 
 
@@ -101,9 +100,8 @@ class SubtreeFilter(filters.Filter):  # type: ignore[misc]
     def filter(self, qs: AnyQuerySet, value: list[Pk] | None) -> AnyQuerySet:
         if not value:
             return qs
-        nodes: Any = self._nodes().using(qs.db)
-        start = reads.among(nodes, value)
-        below = TreeSortableQuerySet.descendants(nodes, self.include_self, of=start)
+        nodes = self._nodes().using(qs.db)
+        below = relatives.below(nodes, reads.among(nodes, value), include_self=self.include_self)
         lookup: dict[str, Any] = {f"{self.field_name}__in": below}
         if any(field.many_to_many or field.one_to_many for field in self._path):
             # Through a subquery, so that a row with several nodes comes once.

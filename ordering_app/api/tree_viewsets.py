@@ -12,8 +12,7 @@ from rest_framework.response import Response
 from ordering_app.api import bodies, lookups, sort_filters
 from ordering_app.api.nesting import levels_asked
 from ordering_app.api.viewsets import SortableViewSetMixin
-from ordering_app.editing import AnyQuerySet, Ordering, reads, relatives
-from ordering_app.managers import SortableQuerySet
+from ordering_app.editing import AnyQuerySet, Ordering, orderings, reads, relatives
 
 
 class TreeSortableViewSetMixin(SortableViewSetMixin):
@@ -31,9 +30,7 @@ class TreeSortableViewSetMixin(SortableViewSetMixin):
         """List the node's children."""
         node, rows, ordering = self._node_and_tree()
         rows = rows.filter(parent=node)
-        if ordering is not None and isinstance(rows, SortableQuerySet):
-            rows = rows.in_order(ordering)
-        return self._list(node, rows)
+        return self._list(node, rows if ordering is None else orderings.in_order(rows, ordering))
 
     @action(detail=True)
     def ancestors(self, request: Request, *args: Any, **kwargs: Any) -> Response:
@@ -45,7 +42,8 @@ class TreeSortableViewSetMixin(SortableViewSetMixin):
     def descendants(self, request: Request, *args: Any, **kwargs: Any) -> Response:
         """List the nodes below this one, depth first."""
         node, rows, ordering = self._node_and_tree()
-        return self._list(node, relatives.below(rows, node, levels_asked(request, self), ordering))
+        levels = levels_asked(request, self)
+        return self._list(node, relatives.below(rows, node, levels=levels, ordering=ordering))
 
     @action(detail=True, methods=["post"], url_path="sort-children")
     def sort_children(self, request: Request, *args: Any, **kwargs: Any) -> Response:

@@ -21,8 +21,9 @@ from ordering_app.api.parsers import StrictInputMixin
 from ordering_app.api.permissions import ReorderPermissionMixin
 from ordering_app.api.placing import ListGuard, hide_parents, save_in_place, validate_into
 from ordering_app.api.serializers import SortableSerializerMixin, hide_keys, is_sortable
-from ordering_app.editing import AnyQuerySet, Outcome, history, reads
+from ordering_app.editing import AnyQuerySet, Outcome, history, positions
 from ordering_app.editing.errors import unknown_id
+from ordering_app.editing.sort_terms import sort_term
 
 
 class SortableViewSetMixin(StrictInputMixin, ReorderPermissionMixin, BlockRouteMixin):
@@ -53,7 +54,7 @@ class SortableViewSetMixin(StrictInputMixin, ReorderPermissionMixin, BlockRouteM
         if self._ordering_name is None:
             position = editor.guard.position(row, outcome.versions)
             if position is not None:
-                vars(row)[reads.POSITION] = position
+                vars(row)[positions.POSITION] = position
         editor.offer(outcome.versions, row)
         # Without its serializer, so that the browsable API's form stays that of a move.
         return Response(dict(self.get_serializer(row).data))
@@ -95,7 +96,7 @@ class SortableViewSetMixin(StrictInputMixin, ReorderPermissionMixin, BlockRouteM
     def _sort(self, data: Mapping[str, Any], rows: AnyQuerySet) -> Response:
         sort_filters.refuse_unread_values(self)
         name, descending = data["field"], data["direction"] == "desc"
-        term = reads.sort_term(
+        term = sort_term(
             rows,
             name,
             descending=descending,

@@ -20,7 +20,7 @@ from ordering_app.engine.types import (
     SortTerm,
     Unset,
 )
-from ordering_app.engine.values import UNSTORABLE, parse_id
+from ordering_app.engine.values import UNSTORABLE, parse_id, stored_field
 from ordering_app.engine.writing.moves import ForeignAnchor
 
 __all__ = [
@@ -44,4 +44,5 @@ __all__ = [
     "is_conflict",
     "parse_id",
     "shape_of",
+    "stored_field",
 ]

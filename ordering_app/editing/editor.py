@@ -41,7 +41,7 @@ class Editor:
     """Only ``rows`` exist: any other is answered as a missing one is.
 
     With no ``rule``, permission has been settled already. ``lookup`` is the
-    field whose values are the ids. ``recorded`` hears each change before it is committed.
+    field whose values are the ids.
     """
 
     def __init__(
@@ -52,12 +52,13 @@ class Editor:
         *,
         lookup: str = "pk",
         if_version: Collection[str] | None = None,
-        recorded: Callable[[Outcome], None] | None = None,
     ) -> None:
         self.rows = reads.on_primary(rows)
         self.model, self.shape = rows.model, shape_of(rows.model)
         self.user, self.rule, self.lookup = user, rule, lookup
-        self.if_version, self.recorded = if_version, recorded
+        self.if_version = if_version
+        #: Each hears every change before it is committed, and may raise to stop it.
+        self.listeners: list[Callable[[Outcome], None]] = []
         #: It judges the versions, in place of ``if_version``'s plain comparison.
         self.guard: Guard | None = None
         self._permitted: dict[Pk, bool] = {}

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from django.core.exceptions import ObjectDoesNotExist
 
 from ordering_app.editing.errors import BadArgument
-from ordering_app.engine.reading.orderings import orderings_for, scope_attnames, scope_of
+from ordering_app.engine.reading.orderings import in_order, orderings_for, scope_attnames, scope_of
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.types import AnyQuerySet, Ordering, OrderingOrName
 from ordering_app.engine.values import parse_id
@@ -16,7 +16,7 @@ from ordering_app.engine.values import parse_id
 if TYPE_CHECKING:
     from ordering_app.models import NamedOrdering
 
-__all__ = ["scope_of"]
+__all__ = ["in_order", "scope_of"]
 
 
 def covering(rows: AnyQuerySet, *default_order: str) -> list[NamedOrdering]:

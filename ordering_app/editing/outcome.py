@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
 from django.db.models import Model
@@ -13,15 +13,9 @@ from ordering_app.editing.errors import BadArgument
 from ordering_app.engine.instances import as_loaded
 from ordering_app.engine.reading.positions import rows_before
 from ordering_app.engine.storage.store import Store
-from ordering_app.engine.types import (
-    Group,
-    ListId,
-    Pk,
-    Place,
-    parent_of,
-)
+from ordering_app.engine.types import AnyQuerySet, Group, ListId, Pk, Place, parent_of
 from ordering_app.engine.writing import moves
-from ordering_app.engine.writing.changes import Change
+from ordering_app.engine.writing.changes import Change, Replaced
 from ordering_app.engine.writing.operation import Hooks
 
 if TYPE_CHECKING:
@@ -58,17 +52,15 @@ class Outcome(Hooks):
         self.versions: Mapping[Group, str] = {}
 
     @property
-    def earlier(self) -> Mapping[Group, str]:
-        """The version that each group concerned had before."""
-        return self.change._replaced.earlier if self.change._replaced else {}
+    def replaced(self) -> Replaced:
+        """What the write found, and what it left."""
+        return self.change._replaced or Replaced(self.editor.model, self.editor.rows.db)
 
     def position(self) -> int:
         """Return where the first moved row has landed."""
-        shape, replaced = self.editor.shape, self.change._replaced
-        assert replaced is not None
-        pk, store = self.change.pks[0], Store(shape, replaced.using, self.change.ordering)
-        place = Place(pk, replaced.written[pk], pk, tuple(self.change.lists[0].values()))
-        return rows_before(store, place)
+        change, pk = self.change, self.change.pks[0]
+        place = Place(pk, self.replaced.written[pk], pk, tuple(change.lists[0].values()))
+        return rows_before(Store(self.editor.shape, self.replaced.using, change.ordering), place)
 
     def check_versions(self, current: Mapping[Group, str]) -> None:
         guard = self.editor.guard
@@ -77,15 +69,17 @@ class Outcome(Hooks):
     def found(self, places: Mapping[Pk, Place]) -> None:
         # A row that has changed list since it was found may have left the view.
         shape = self.editor.shape
-        known = ((row, as_loaded(row, shape), places[shape.pk_of(row)]) for row in self.named)
-        self._require_visible(
-            {row.pk for row, was, now in known if not was or was.list != now.list}
-        )
+        known = ((as_loaded(row, shape), places[shape.pk_of(row)]) for row in self.named)
+        if elsewhere := {now.pk for was, now in known if not was or was.list != now.list}:
+            self._require_visible(elsewhere)
 
-    def _require_visible(self, pks: set[Pk]) -> None:
-        rows = self.editor.rows
-        if pks and pks != set(reads.among(rows, pks).order_by().values_list("pk", flat=True)):
+    def _require_visible(self, pks: Collection[Pk]) -> AnyQuerySet:
+        """Return the editor's rows with these keys of the order's table, unless one is missing."""
+        key = self.editor.shape.pk
+        rows = reads.among(self.editor.rows, pks, key.name)
+        if len(set(rows.order_by().values_list(key.attname))) < len(pks):
             raise rows.model.DoesNotExist("A row is no longer there.")
+        return rows
 
     def arriving(self, rows: Sequence[Place], target: ListId) -> None:
         editor, shape = self.editor, self.editor.shape
@@ -127,5 +121,5 @@ class Outcome(Hooks):
             return
         self.message = self.describe()
         history.record(editor.user, editor.rows, change, self.message, self.moved, self._each_list)
-        if editor.recorded:
-            editor.recorded(self)
+        for listener in editor.listeners:
+            listener(self)

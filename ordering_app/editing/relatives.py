@@ -4,32 +4,35 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Collection, Sequence
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple
 
 from django.db.models import Count, Exists, Model, OuterRef
 
 from ordering_app.editing import reads
 from ordering_app.engine.reading.trees import totals
+from ordering_app.engine.reading.trees.reads import relatives_of
 from ordering_app.engine.shape import shape_of
-from ordering_app.engine.storage.querysets import having, is_whole_table, plain
-from ordering_app.engine.types import AnyQuerySet, Ordering, Pk
-from ordering_app.managers import TreeSortableQuerySet
+from ordering_app.engine.storage.querysets import having, plain
+from ordering_app.engine.types import AnyQuerySet, Ordering, Pk, Row
 
-# Through the class, as a view's queryset may be a list's, or use these names for its own ends.
-_Tree: Any = TreeSortableQuerySet
+# These take a queryset of any class, as a view's may be a list's, or have other uses for our names.
 
 
 def below(
     rows: AnyQuerySet,
-    of: Model | Pk | AnyQuerySet,
+    of: Row | AnyQuerySet,
+    *,
+    include_self: bool = False,
     levels: int | None = None,
     ordering: Ordering = None,
 ) -> AnyQuerySet:
-    return cast("AnyQuerySet", _Tree.descendants(rows, levels=levels, of=of, ordering=ordering))
+    return relatives_of(
+        rows, of, down=True, include_self=include_self, levels=levels, ordering=ordering
+    )
 
 
-def above(rows: AnyQuerySet, of: Model | AnyQuerySet, include_self: bool = False) -> AnyQuerySet:
-    return cast("AnyQuerySet", _Tree.ancestors(rows, include_self, of=of))
+def above(rows: AnyQuerySet, of: Row | AnyQuerySet, *, include_self: bool = False) -> AnyQuerySet:
+    return relatives_of(rows, of, down=False, include_self=include_self)
 
 
 class Outline(NamedTuple):
@@ -75,28 +78,6 @@ def outline(
         if room is not None and size > room:
             return None
     return Outline(size, opened & children.keys(), list(level))
-
-
-def depths(shown: AnyQuerySet, nodes: Sequence[Model]) -> dict[Pk, int]:
-    """Return how many of the nodes above each are shown, by its primary key."""
-    shape = shape_of(shown.model)
-    link, lineage = shape.link.attname, above(shape.all_rows(shown.db), reads.only(*nodes), True)
-    parents = dict(lineage.order_by().values_list(link, shape.parent.attname))
-    counted = set(parents.values()) - {None}
-    if counted and not is_whole_table(shown, shape):
-        found = plain(shown).filter(having(shape.link, counted)).order_by()
-        counted = set(found.values_list(link, flat=True))
-    known: dict[Pk | None, int] = {None: 0}
-    for node in parents:
-        path = []
-        while node not in known:  # Noted at once, so that a stored cycle ends the climb.
-            known[node] = 0
-            path.append(node)
-            node = parents.get(node)
-        for each in reversed(path):
-            known[each] = known[node] + (node in counted)
-            node = each
-    return {row.pk: known.get(shape.link_of(row), 0) for row in nodes}
 
 
 def child_counts(shown: AnyQuerySet, nodes: Sequence[Model]) -> dict[Pk, int]:

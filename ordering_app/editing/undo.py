@@ -11,13 +11,12 @@ from typing import Any
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
-from ordering_app.editing import reads
 from ordering_app.editing.editor import Editor
 from ordering_app.editing.outcome import Outcome
-from ordering_app.engine.types import AnyField, Pk, Place
+from ordering_app.engine.types import AnyField, Group, Pk, Place
 from ordering_app.engine.values import parse_id
 from ordering_app.engine.writing.changes import Change, Replaced
-from ordering_app.engine.writing.undo import undo
+from ordering_app.engine.writing.undo import stale, undo
 from ordering_app.exceptions import StaleOrder
 from ordering_app.models.undo import UndoStep
 
@@ -29,11 +28,10 @@ MAX_ROWS = 50_000
 
 
 class Steps:
-    """Keeps each change that an editor goes on to make."""
+    """The changes that an editor's user can take back, or redo."""
 
     def __init__(self, editor: Editor) -> None:
         self.editor = editor
-        self._recorded, editor.recorded = editor.recorded, self._push
         self._owner = {"author": str(editor.user and editor.user.pk)}
         self._owner["model"] = editor.model._meta.label_lower
         self._all = UndoStep.objects.using(editor.rows.db)
@@ -60,31 +58,23 @@ class Steps:
             step.delete()
         return outcome
 
-    def _push(self, outcome: Outcome) -> None:
-        if self._recorded:
-            self._recorded(outcome)
-        change, step = outcome.change, getattr(outcome, "step", None)
-        old = change._replaced
-        if step is not None and old is not None:
-            self._turn(step, change, old)
-            return
-        fits = old is not None and len(change.pks) <= MAX_ROWS
+    def keep(self, outcome: Outcome) -> None:
+        """Make a change the latest step. Put this among the editor's ``listeners``."""
+        fits = len(outcome.change.pks) <= MAX_ROWS
         kept = self._own.filter(undone=False).order_by("-pk").values_list("pk", flat=True)
-        stale = self._all.filter(**self._owner).exclude(pk__in=[*kept[: DEPTH - 1]] if fits else [])
-        (stale | self._all.filter(created__lte=timezone.now() - LIFETIME)).delete()
-        if fits and old is not None:
-            self.last = self._all.create(
-                **self._owner, message=outcome.message, **_dump(change, old)
-            )
+        old = self._all.filter(**self._owner).exclude(pk__in=[*kept[: DEPTH - 1]] if fits else [])
+        (old | self._all.filter(created__lte=timezone.now() - LIFETIME)).delete()
+        if fits:
+            self.last = self._all.create(**self._owner, message=outcome.message, **_dump(outcome))
 
-    def _turn(self, step: UndoStep, change: Change, old: Replaced) -> None:
+    def turn(self, step: UndoStep, outcome: Outcome) -> None:
         """Make a step its own opposite, and let its neighbours follow on from it."""
-        restored = dict(zip(_unpack(step)["earlier"], _sorted(old.versions), strict=True))
+        restored = dict(zip(_unpack(step)["earlier"], _sorted(outcome.versions), strict=True))
         for other in self._own.exclude(pk=step.pk).only("versions"):
             versions = [restored.get(each, each) for each in other.versions]
             if versions != other.versions:
                 self._all.filter(pk=other.pk).update(versions=versions)
-        self._all.filter(pk=step.pk).update(undone=not step.undone, **_dump(change, old))
+        self._all.filter(pk=step.pk).update(undone=not step.undone, **_dump(outcome))
 
     def _load(self, step: UndoStep) -> Change:
         shape, rows, data = self.editor.shape, self.editor.rows, _unpack(step)
@@ -102,7 +92,7 @@ class Steps:
         if data["ordering"] is not None:
             ordering = model._base_manager.using(rows.db).filter(pk=data["ordering"]).first()
             if ordering is None:
-                raise StaleOrder(_("The order has been changed since."))
+                raise stale()
         return Change(
             action=data["action"],
             lists=[shape.lookups(_parse(shape.list_fields, each)) for each in data["lists"]],
@@ -115,7 +105,7 @@ class Steps:
 class _Undoing(Outcome):
     def __init__(self, steps: Steps, step: UndoStep) -> None:
         super().__init__(steps.editor, "", each_list=True)
-        self.step = step
+        self.steps, self.step = steps, step
 
     def describe(self) -> str:
         if self.change.action == "move":
@@ -123,11 +113,12 @@ class _Undoing(Outcome):
         return _("Redid the sort.") if self.step.undone else _("Undid the last sort.")
 
     def found(self, places: Mapping[Pk, Place]) -> None:
-        editor, pk = self.editor, self.editor.shape.pk
-        rows = reads.among(editor.rows, places, pk.name)
-        if len(set(rows.order_by().values_list(pk.attname))) < len(places):
-            raise editor.model.DoesNotExist("A row is no longer there.")
-        editor.permit(rows)
+        self.editor.permit(self._require_visible(places))
+
+    def done(self, change: Change, versions: Mapping[Group, str]) -> None:
+        super().done(change, versions)
+        if change:
+            self.steps.turn(self.step, self)
 
 
 def _sorted(versions: Mapping[Any, str]) -> list[str]:
@@ -135,7 +126,8 @@ def _sorted(versions: Mapping[Any, str]) -> list[str]:
     return sorted(versions.values())
 
 
-def _dump(change: Change, old: Replaced) -> dict[str, object]:
+def _dump(outcome: Outcome) -> dict[str, object]:
+    change, old = outcome.change, outcome.replaced
     data = {
         "action": change.action,
         "ordering": change.ordering and change.ordering.pk,

@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
 from django.db.models import Model
 
+from ordering_app.editing.reads import store_of
 from ordering_app.engine.instances import as_loaded
 from ordering_app.engine.reading import positions, tallies
 from ordering_app.engine.reading.probes import pinned
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.querysets import plain
 from ordering_app.engine.storage.store import Store
-from ordering_app.engine.storage.versions import get_versions, group_of_token
+from ordering_app.engine.storage.versions import (
+    counting_locks,
+    get_versions,
+    group_of_token,
+    read_tokens,
+)
 from ordering_app.engine.types import AnyQuerySet, Group
-from ordering_app.engine.writing import inserts
+from ordering_app.engine.values import as_stored
 from ordering_app.engine.writing.operation import Hooks
 from ordering_app.exceptions import StaleOrder
 
@@ -35,6 +41,24 @@ class Mark(NamedTuple):
     @property
     def group(self) -> str:
         return group_of_token(self.version)
+
+
+def by_group(versions: Iterable[str]) -> dict[str, str]:
+    return {group_of_token(version): version for version in versions}
+
+
+def lock_names(rows: Sequence[Model]) -> list[str]:
+    """Return the names of these rows' locks, which ``of_locks()`` takes."""
+    if not rows:
+        return []
+    store = store_of(rows[0])
+    groups = store.shape.groups_of(map(store.shape.list_of, rows))
+    return sorted(set(counting_locks(store, groups).values()))
+
+
+def of_locks(rows: AnyQuerySet, names: Collection[str]) -> dict[str, str]:
+    """Return, by group, what ``get_version()`` would for each lock, in one query."""
+    return by_group(read_tokens(Store(shape_of(rows.model), rows.db), names))
 
 
 class Reading:
@@ -75,7 +99,7 @@ def _named_group(rows: AnyQuerySet) -> Group | None:
     pins = pinned(rows.query, fields)
     if len(pins) < len(fields):
         return None
-    return tuple(inserts.plain(field, pins[field].value) for field in fields)
+    return tuple(as_stored(field, pins[field].value) for field in fields)
 
 
 def _stored_groups(rows: AnyQuerySet) -> list[Group]:

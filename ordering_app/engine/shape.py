@@ -113,6 +113,10 @@ class Shape:
     def groups_of(self, lists: Iterable[ListId]) -> set[Group]:
         return {self.group_of(list_id) for list_id in lists}
 
+    def regrouped(self, groups: Iterable[Group], values: Mapping[str, object]) -> set[Group]:
+        """Return the groups that rows of these go to, given some new values by attname."""
+        return {tuple(map(values.get, self.group_attnames, group)) for group in groups}
+
     def lookups(self, list_id: ListId) -> dict[str, Any]:
         """Return the ``filter()`` arguments that select one list."""
         return dict(zip(self.list_attnames, list_id, strict=True))
@@ -135,6 +139,11 @@ class Shape:
     def all_rows(self, using: str | None = None) -> AnyQuerySet:
         """Return every row, whatever the model's managers hide."""
         return models.QuerySet(self.model, using=using)
+
+
+def has_lists(model: type[models.Model]) -> bool:
+    """Tell whether a model is sortable. One in a migration keeps its key, but not its lists."""
+    return hasattr(model, "_is_tree")
 
 
 def _shape_of(model: type[models.Model]) -> Shape:

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from django.core.exceptions import ValidationError
 from django.db import models
 from django.db.backends.base.base import BaseDatabaseWrapper
+from django.db.models.expressions import DatabaseDefault
 
 from ordering_app.engine.types import AnyField, Pk
+from ordering_app.exceptions import InvalidMove
 
 T = TypeVar("T")
 
@@ -48,19 +50,35 @@ def parse_id(field: AnyField, value: object) -> Pk | None:
     return None if isinstance(pk, int) and not -(2**63) <= pk < 2**63 else pk
 
 
-def _stored_as(field: AnyField) -> AnyField:
+def as_stored(field: AnyField, value: Any) -> object:
+    """Return a list field's value as the database would give it back."""
+    if isinstance(value, DatabaseDefault):
+        value = value.expression  # type: ignore[attr-defined]
+    if isinstance(value, models.Value):
+        value = value.value
+    if hasattr(value, "resolve_expression"):
+        raise InvalidMove(
+            f"{field.name!r} decides which list the row is in. Give it a value, not an expression."
+        )
+    return (
+        None if field.is_relation and value == "" else field.to_python(field.get_prep_value(value))
+    )
+
+
+def stored_field(field: AnyField) -> AnyField:
+    """Return the field whose type a column has: for a foreign key, its target."""
     while isinstance(field, models.ForeignKey):
         field = field.target_field
     return field
 
 
 def is_integer(field: AnyField) -> bool:
-    return isinstance(_stored_as(field), models.IntegerField)
+    return isinstance(stored_field(field), models.IntegerField)
 
 
 def is_text(field: AnyField, connection: BaseDatabaseWrapper) -> bool:
     """Tell whether a field holds text that could be spelled in several ways."""
-    field = _stored_as(field)
+    field = stored_field(field)
     kind = str(field.db_type(connection)).lower()
     return (
         ("char" in kind or "text" in kind)

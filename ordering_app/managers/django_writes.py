@@ -11,16 +11,11 @@ from django.db import models
 
 from ordering_app.engine.instances import NO_KEY, has_key, remember
 from ordering_app.engine.reading.joins import Join, PairedColumn
-from ordering_app.engine.shape import KEY, shape_of
+from ordering_app.engine.shape import KEY, has_lists, shape_of
 from ordering_app.engine.types import AnyQuerySet, Pk
 from ordering_app.engine.writing import holding, inserts
 
 _Model = TypeVar("_Model", bound=models.Model, covariant=True)
-
-
-def _has_lists(model: type[models.Model]) -> bool:
-    # A model in a migration keeps its manager, but not its declaration.
-    return hasattr(model, "_is_tree")
 
 
 def _append_in_bulk_create() -> None:
@@ -42,7 +37,7 @@ def _append_in_bulk_create() -> None:
         **kwargs: Any,
     ) -> list[models.Model]:
         rows = list(objs)
-        new = [row for row in rows if not has_key(row)] if _has_lists(self.model) else []
+        new = [row for row in rows if not has_key(row)] if has_lists(self.model) else []
         if new and update_fields:  # Rows that are updated stay where they are.
             update_fields = [name for name in update_fields if name != KEY]
         options = (batch_size, ignore_conflicts, update_conflicts, update_fields, *args)
@@ -70,7 +65,7 @@ class WritesInOrder(models.QuerySet[_Model]):
     def bulk_create(self, objs: Iterable[Any], *args: Any, **kwargs: Any) -> list[_Model]:
         """Append the new rows in the order given, whatever keys they have."""
         rows = list(objs)
-        for row in rows if _has_lists(self.model) else ():
+        for row in rows if has_lists(self.model) else ():
             setattr(row, KEY, NO_KEY)
         return super().bulk_create(rows, *args, **kwargs)
 
@@ -79,7 +74,7 @@ class WritesInOrder(models.QuerySet[_Model]):
     ) -> int:
         rows, names = list(objs), list(fields)
         count = super().bulk_update(rows, names, *args, **kwargs)
-        for field in shape_of(self.model).list_fields if _has_lists(self.model) else ():
+        for field in shape_of(self.model).list_fields if has_lists(self.model) else ():
             if field.name in names or field.attname in names:
                 for row in rows:
                     remember(row, {field.attname: getattr(row, field.attname)}, self.db)
@@ -103,7 +98,7 @@ class WritesInOrder(models.QuerySet[_Model]):
         **kwargs: Any,
     ) -> tuple[_Model, bool]:
         write = partial(super().update_or_create, defaults, create_defaults, **kwargs)
-        fields = shape_of(self.model).list_fields if _has_lists(self.model) else ()
+        fields = shape_of(self.model).list_fields if has_lists(self.model) else ()
         given = {n: f for f in fields for n in (f.name, f.attname) if n in (defaults or ())}
         if not (defaults and given):
             return write()
@@ -116,7 +111,7 @@ class WritesInOrder(models.QuerySet[_Model]):
 
     def delete(self, *args: Any, **kwargs: Any) -> tuple[int, dict[str, int]]:
         delete = partial(super().delete, *args, **kwargs)
-        if self.query.is_sliced or self.query.combinator or not _has_lists(self.model):
+        if self.query.is_sliced or self.query.combinator or not has_lists(self.model):
             return delete()  # It refuses the first two.
         return holding.delete(self, delete)
 

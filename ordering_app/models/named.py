@@ -3,11 +3,11 @@ from __future__ import annotations
 from functools import partial
 from typing import Any, ClassVar
 
-from django.db import connections, models, router
+from django.db import models, router
 from django.utils.translation import pgettext_lazy
 
 from ordering_app.engine.types import SortableModel
-from ordering_app.engine.writing import named_keys
+from ordering_app.engine.writing import holding, named_keys
 
 
 class NamedOrdering(models.Model):
@@ -36,8 +36,5 @@ class NamedOrdering(models.Model):
         named_keys.save(self, using, partial(super().save, **kwargs))
 
     def delete(self, *args: Any, **kwargs: Any) -> tuple[int, dict[str, int]]:
-        # Another base class may take other arguments, so they pass as they came.
-        using = args[0] if args else kwargs.get("using")
-        if using not in list(connections):
-            using = router.db_for_write(type(self), instance=self)
+        using = holding.database_for_delete(self, args, kwargs)
         return named_keys.delete(self, using, partial(super().delete, *args, **kwargs))

@@ -3,7 +3,7 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from django.db import connections, models, router
+from django.db import models, router
 from django.utils.translation import pgettext_lazy
 
 from ordering_app.engine.instances import NO_KEY
@@ -100,10 +100,7 @@ class Sortable(SavesInOrder):
         return self._neighbour(ordering, forward=False)
 
     def delete(self, *args: Any, **kwargs: Any) -> tuple[int, dict[str, int]]:
-        # Another base class may take other arguments, so they pass as they came.
-        using = args[0] if args else kwargs.get("using")
-        if using not in list(connections):
-            using = router.db_for_write(type(self), instance=self)
+        using = holding.database_for_delete(self, args, kwargs)
         shape = shape_of(type(self))
         row = shape.all_rows(using).filter(pk=getattr(self, shape.pk.attname))
         return holding.delete(row, partial(super().delete, *args, **kwargs))

@@ -2,8 +2,10 @@ import re
 
 import pytest
 from django.db import connection
-from django.db.models import Count
+from django.db.models import Count, Q
+from django.db.models.sql import Query
 
+from ordering_app.managers import TreeSortableQuerySet
 from tests.admin.helpers import fail_locks, names, options_of, rows_of, said
 from tests.helpers import make, make_tree, order, outline
 from tests.testapp.models import Node, Slugged, Topic
@@ -235,3 +237,16 @@ def test_after_a_drag_an_error_shows_on_its_own_row(client, editable):
     pairs = zip(changelist.result_list, changelist.formset.forms, strict=True)
     assert [(row.name, bool(form.errors)) for row, form in pairs] == [("b", False), ("a", True)]
     assert " disabled" not in str(changelist.formset.forms[0]["parent"])
+
+
+def test_rows_that_a_query_class_hides_are_not_counted_and_strand_no_child(client, serve):
+    class Hiding(Query):  # As django-safedelete's does.
+        def get_compiler(self, *args, **kwargs):
+            self.add_q(~Q(name="h"))
+            return super().get_compiler(*args, **kwargs)
+
+    make_tree(Node, "a(bh)")
+    make(Node, "x", parent=Node.objects.create(name="h"))
+    url = serve(Node, get_queryset=lambda self, request: TreeSortableQuerySet(Node, Hiding(Node)))
+    shown = {row["name"]: row.get("count") for row in rows_of(client.get(url))}
+    assert shown == {"a": "1", "x": None}

@@ -1,6 +1,6 @@
 import pytest
 from django.contrib.admin.models import LogEntry
-from django.db.models import Value
+from django.db.models import QuerySet, Value
 from django.utils import timezone
 from django_filters import rest_framework as filters
 
@@ -220,3 +220,9 @@ class TestNamedOrderings:
         client, into = serve(Topic, into_fields=["board"]), {"board": other_board.pk}
         accepted(client.move(a, into=into, position=0, ordering="web"))
         assert (client.names("?ordering=web"), client.names()) == ("ax", "xa")
+
+
+def test_a_queryset_of_another_class_is_listed_in_a_named_ordering(serve):
+    make(Song, "abc")
+    Song.objects.sort_by("-name", ordering=SongOrdering.objects.create(name="party"))
+    assert serve(Song, queryset=QuerySet(Song)).names("?ordering=party") == "cba"

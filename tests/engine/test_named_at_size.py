@@ -8,7 +8,7 @@ from django.db import connection
 from django.db.models import Count, Window
 from django.test.utils import CaptureQueriesContext
 
-from ordering_app.editing import reads
+from ordering_app.editing import positions
 from ordering_app.engine.keys import STEP, UNPLACED
 from ordering_app.engine.storage import key_table
 from tests.databases.helpers import bulk_create
@@ -133,7 +133,7 @@ def test_a_list_that_fills_its_table_is_counted_by_keys(
 
     with CaptureQueriesContext(connection) as queries:
         assert [row.get_position(ordering=web) for row in expected] == [*range(len(expected))]
-        assert reads.positions(expected[20:25], web) == {expected[n].pk: n for n in range(20, 25)}
+        assert positions.of_rows(expected[20:25], web) == {expected[n].pk: n for n in range(20, 25)}
     subtracting = [query for query in queries if ") - (" in query["sql"]]
     assert len(subtracting) == len(expected) - keyless + 1
 

@@ -15,7 +15,7 @@ from ordering_app.api.dialects.base import DialectViewSet, Route, Rows, page_of
 from ordering_app.api.dialects.bodies import JSONObject, count_field, quote, validate
 from ordering_app.api.dialects.refusals import Refusal
 from ordering_app.api.parsers import parse_json
-from ordering_app.editing import ForeignAnchor, reads
+from ordering_app.editing import ForeignAnchor, positions
 from ordering_app.models import Sortable
 
 #: Each would change which rows come back.
@@ -75,7 +75,7 @@ class BaasixViewSet(DialectViewSet):
                 editor.move([row], before=before, after=after, same_list=True)
         except ForeignAnchor:
             raise Refusal(400, f"Target item with ID {quote(to)} is in another list") from None
-        position = reads.position(row)
+        position = positions.of_row(row)
         data = {"item": item, "collection": self.collection, "newSort": _from_one(position)}
         return Response({"data": data})
 
@@ -96,15 +96,13 @@ class BaasixViewSet(DialectViewSet):
         self._sortable_rows()
         [row] = self._find((item, Refusal(404, "Not Found")))
         self.check_object_permissions(request, row)
-        return Response({"data": self._items([row], [reads.position(row)])[0]})
+        return Response({"data": self._items([row], [positions.of_row(row)])[0]})
 
-    def _items(
-        self, rows: Sequence[Model], positions: Sequence[int | None]
-    ) -> Sequence[JSONObject]:
+    def _items(self, rows: Sequence[Model], indexes: Sequence[int | None]) -> Sequence[JSONObject]:
         extras = self._serialize(rows, self.get_serializer_class())
         return [
             {**extra, "id": self._id_of(row), "sort": _from_one(position)}
-            for row, extra, position in zip(rows, extras, positions, strict=True)
+            for row, extra, position in zip(rows, extras, indexes, strict=True)
         ]
 
     def _query(self) -> dict[str, str]:

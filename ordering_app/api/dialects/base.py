@@ -29,12 +29,11 @@ from ordering_app.api.permissions import ReorderPermissionMixin
 from ordering_app.api.serializers import hide_keys
 from ordering_app.editing import AnyField, AnyQuerySet, Editor, Pk, reads
 from ordering_app.editing.errors import gone
-from ordering_app.managers import SortableQuerySet, TreeSortableQuerySet
+from ordering_app.managers import SortableQuerySet
 
 #: A whole path as a regular expression, and the action for each method.
 Route: TypeAlias = tuple[str, dict[str, str]]
 Rows: TypeAlias = "SortableQuerySet[Any]"
-Nodes: TypeAlias = "TreeSortableQuerySet[Any]"
 
 
 class _AlwaysJSON(DefaultContentNegotiation):
@@ -119,11 +118,6 @@ class DialectViewSet(ReorderPermissionMixin, StrictInputMixin, GenericViewSet[An
     def _rows(self) -> Rows:
         """The only rows that exist for this request."""
         return cast("Rows", self._on_database(self._visible()))
-
-    @property
-    def _nodes(self) -> Nodes:
-        """The same, in a dialect that serves a tree."""
-        return cast("Nodes", self._rows)
 
     def _view_reads(self, name: str) -> bool:
         """Tell whether ``get_queryset()`` or a filter backend looks at a parameter."""

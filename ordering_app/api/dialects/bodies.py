@@ -6,11 +6,10 @@ import json
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
-from django.db.models import ForeignKey
 from rest_framework import serializers
 
 from ordering_app.api.parsers import IdField, float_to_int
-from ordering_app.editing import AnyField, Pk, parse_id
+from ordering_app.editing import AnyField, Pk, parse_id, stored_field
 
 JSONObject: TypeAlias = dict[str, Any]
 BodyField: TypeAlias = "serializers.Field[Any, Any, Any, Any]"
@@ -29,13 +28,6 @@ class KeyField(IdField):
     def to_internal_value(self, data: object) -> Pk:  # type: ignore[override]
         value = parse_key(self.model_field, super().to_internal_value(data))
         return self.fail("shape") if value is None else value
-
-
-def stored_field(field: AnyField) -> AnyField:
-    """Return the field whose type a column has: for a foreign key, its target."""
-    while isinstance(field, ForeignKey):
-        field = field.target_field
-    return field
 
 
 def key_kind(field: AnyField) -> str:

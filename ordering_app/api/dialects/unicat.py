@@ -26,16 +26,18 @@ from ordering_app.api.dialects.bodies import (
     validate,
 )
 from ordering_app.api.dialects.refusals import Refusal
-from ordering_app.api.dialects.unicat_records import hierarchy
 from ordering_app.api.parsers import AnyCaseChoiceField, IdListField
 from ordering_app.conf import get_setting
 from ordering_app.editing import (
+    AnyField,
     AnyQuerySet,
     ForeignAnchor,
     Ordering,
     Pk,
     orderings,
-    reads,
+    paths,
+    positions,
+    relatives,
     shape_of,
 )
 from ordering_app.models import NamedOrdering
@@ -140,7 +142,8 @@ class UnicatViewSet(DialectViewSet):
         return _success({name: str(gid) for name, gid in gids.items()}, records=records)
 
     def root(self, request: Request, **kwargs: object) -> Response:
-        records = self._records([*self._nodes.roots().in_order()[:1]], self._read(), limit=None)
+        first = self._rows.filter(parent=None).in_order()[:1]
+        records = self._records([*first], self._read(), limit=None)
         if not records:
             raise Refusal(422, "The project has no root record")
         return _success({"root": next(iter(records))}, records=records)
@@ -176,8 +179,8 @@ class UnicatViewSet(DialectViewSet):
             raise _missing("Channel")
         children = self._rows.filter(parent=parent).in_order(ordering)
         page, total = page_of(children, body["top"], body["size"])
-        if page and not reads.note_positions(page, ordering):  # A move came between.
-            numbered = reads.with_positions(children, ordering)
+        if page and not positions.note(page, ordering):  # A move came between.
+            numbered = positions.annotated(children, ordering)
             page, total = page_of(numbered, body["top"], body["size"])
         records = self._records(page, body, limit=get_setting("MAX_NODES"), numbered=ordering)
         return _success({"children": [*records], "children.size": total}, records=records)
@@ -256,18 +259,18 @@ class UnicatViewSet(DialectViewSet):
         """Describe records by gid. In the ordering ``numbered`` they have their positions."""
         # A record's relatives are in its project, and are counted sooner without that filter.
         shown = super()._visible().using(self._rows.db)
-        places = hierarchy(shown, records, self._id_field, limit)
-        positions = {
-            str(pk): {record.pk: getattr(record, reads.POSITION) for record in records}
+        places = _hierarchy(shown, records, self._id_field, limit)
+        indexes = {
+            str(pk): {record.pk: getattr(record, positions.POSITION) for record in records}
             if each is numbered
-            else reads.positions(records, each)
+            else positions.of_rows(records, each)
             for pk, each in self._orderings.items()
         }
         shared = _ORDINARY | {"definition": unicat_project.stable_gid(self._rows.model)}
         for place, record in zip(places, records, strict=True):
             place |= shared | {
                 "canonical": place["gid"],
-                "orderings": {gid: each.get(record.pk) for gid, each in positions.items()},
+                "orderings": {gid: each.get(record.pk) for gid, each in indexes.items()},
                 "created_on": _timestamp(record, self.create_date_field),
                 "updated_on": _timestamp(record, self.update_date_field),
                 "title": {},
@@ -285,6 +288,30 @@ class UnicatViewSet(DialectViewSet):
         status = 422 if refusal.code in ("cycle", "invalid_move", "gone") else refusal.status
         result = {"code": status, "message": refusal.message, "info": refusal.details or {}}
         return Response({"success": False, "result": result, "data": {}}, status)
+
+
+def _hierarchy(
+    shown: AnyQuerySet, records: Sequence[Model], id_field: AnyField, limit: int | None
+) -> list[JSONObject]:
+    """Say where records stand in their tree, unless their paths pass a limit."""
+    found = paths.paths(shown, records, id_field)
+    if limit is not None and (size := sum(path.length for path in found)) > limit:
+        raise Refusal(
+            400,
+            f"The paths of these records hold {size} gids, and an answer takes {limit}. "
+            "Ask for fewer records, or for a smaller page.size.",
+        )
+    counts = relatives.child_counts(shown, records)
+    return [
+        {
+            "gid": str(path.id),
+            "parent": None if path.parent is None else str(path.parent),
+            "childcount": counts[row.pk],
+            "path": [*map(str, path.ids())],
+            "treelevel": path.length,
+        }
+        for row, path in zip(records, found, strict=True)
+    ]
 
 
 def _missing(name: str) -> Refusal:

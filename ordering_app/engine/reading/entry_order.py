@@ -14,8 +14,9 @@ from django.db.models.sql import Query, UpdateQuery
 from django.db.models.sql.compiler import SQLCompiler
 
 from ordering_app.engine.backends import backend_of
-from ordering_app.engine.shape import KEY, shape_of
+from ordering_app.engine.shape import KEY, has_lists, shape_of
 from ordering_app.engine.types import AnyField, AnyQuerySet, Pk
+from ordering_app.engine.values import stored_field
 
 Relation: TypeAlias = "models.ManyToManyField[Any, Any]"
 
@@ -78,11 +79,8 @@ class _EntryTerm(EntryColumn):
 
 
 def _least(column: Col) -> Min:
-    field = column.target
-    while isinstance(field, models.ForeignKey):
-        field = field.target_field
     # PostgreSQL has no MIN() of these, and their text sorts as they do.
-    as_text = isinstance(field, models.UUIDField | models.BooleanField)
+    as_text = isinstance(stored_field(column.target), models.UUIDField | models.BooleanField)
     return Min(Cast(column, models.TextField()) if as_text else column)
 
 
@@ -108,7 +106,6 @@ def order_terms(relation: Relation, owner: Pk | None) -> list[Expression]:
 def _columns(relation: Relation) -> list[AnyField]:
     through: Any = relation.remote_field.through
     key = through._meta.get_field(KEY)
-    # A model in a migration keeps its key, but not its declaration.
-    lists = shape_of(through).list_fields if hasattr(through, "_is_tree") else ()
+    lists = shape_of(through).list_fields if has_lists(through) else ()
     others = [field for field in lists if field.name != relation.m2m_field_name()]
     return [*others, key, key.model._meta.pk]

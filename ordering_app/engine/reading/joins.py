@@ -94,7 +94,7 @@ class PairedColumn(Expression):
         return sql, tuple(params)
 
     def relabeled_clone(self, change_map: Any) -> Any:
-        return PairedColumn(self.join.relabeled_clone(change_map))
+        return type(self)(self.join.relabeled_clone(change_map))
 
     def get_group_by_cols(self) -> list[Any]:
         return [self]

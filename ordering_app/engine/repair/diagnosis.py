@@ -93,5 +93,5 @@ def leftover_locks(store: Store) -> set[str]:
     groups = list(rows) if shape.group_fields else [()]
     own = (versions.lock_name(shape, group) for group in groups)
     # The count of a tree's deletes shares its lock's first letters.
-    used = {name[:12] for name in (*own, *versions.counting_locks(store, groups).values())}
-    return {name for name in names if name[:12] not in used}
+    used = set(map(versions.short_name, (*own, *versions.counting_locks(store, groups).values())))
+    return {name for name in names if versions.short_name(name) not in used}

@@ -22,8 +22,8 @@ from ordering_app.engine.storage.locks import Locks
 from ordering_app.engine.storage.querysets import having
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import AnyField, ListId, Pk, Place
+from ordering_app.engine.values import as_stored
 from ordering_app.engine.writing import gaps, saves, sorting, subtrees
-from ordering_app.engine.writing.inserts import plain
 
 T = TypeVar("T")
 
@@ -39,7 +39,7 @@ def insert(instance: models.Model, using: str, write: Callable[[], Pk]) -> None:
     store = Store(shape, using)
     if not has_key(instance):
         _begin_writing(store)
-        list_id = tuple(map(plain, shape.list_fields, shape.list_of(instance)))
+        list_id = tuple(map(as_stored, shape.list_fields, shape.list_of(instance)))
         setattr(instance, KEY, gaps.append(store, list_id, 1)[0])
     _note(store, write())
 
@@ -53,7 +53,7 @@ def update(
     """Have ``write`` store a row's place. Without a key, it keeps its own or goes last."""
     shape = shape_of(type(instance))
     store, pk = Store(shape, using), shape.pk_of(instance)
-    values = {f.attname: plain(f, value) for f, value in given.items() if f is not shape.key}
+    values = {f.attname: as_stored(f, value) for f, value in given.items() if f is not shape.key}
     key = {KEY: given[shape.key]} if shape.key in given and has_key(instance) else {}
 
     def move() -> tuple[Place, ListId] | None:

@@ -8,6 +8,7 @@ from typing import Any
 from django.core.exceptions import EmptyResultSet
 from django.db.backends.base.base import BaseDatabaseWrapper
 from django.db.models import F, Lookup, Q, QuerySet
+from django.db.models.expressions import Col
 from django.db.models.sql import Query
 from django.db.models.sql.compiler import SQLCompiler
 
@@ -57,9 +58,25 @@ def is_ordered(queryset: AnyQuerySet) -> bool:
 
 
 def is_whole_table(queryset: AnyQuerySet, shape: Shape) -> bool:
+    return not queryset.query.where and has_whole_groups(queryset, shape)
+
+
+def has_whole_groups(queryset: AnyQuerySet, shape: Shape) -> bool:
+    """Tell whether it is plain that a queryset has all the rows of each group, or none."""
     query = queryset.query
     return (
         type(query) is Query  # A subclass may add conditions as it is compiled.
-        and not (query.where or query.is_sliced or query.combinator or query.distinct_fields)
+        and not (query.is_sliced or query.combinator or query.distinct_fields)
         and queryset.model._meta.concrete_model is shape.model
+        and all(_picks_groups(each, query, shape) for each in query.where.children)
+    )
+
+
+def _picks_groups(condition: object, query: Query, shape: Shape) -> bool:
+    return (
+        isinstance(condition, Lookup)
+        and isinstance(condition.lhs, Col)
+        and condition.lhs.alias == query.base_table
+        and condition.lhs.target in shape.group_fields
+        and not isinstance(condition.rhs, Col)
     )

@@ -111,8 +111,12 @@ def lower(store: Store, names: Collection[str]) -> None:
     rows(store, names).update(version=F("version") - 1)
 
 
+def short_name(name: str) -> str:
+    return name[:12]
+
+
 def token(name: str, version: int) -> str:
-    return f"{name[:12]}-{version}"
+    return f"{short_name(name)}-{version}"
 
 
 def group_of_token(token: str) -> str:

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from django.db.models import Model, QuerySet
-from django.utils.module_loading import import_string
 
 from ordering_app.engine.types import Action, Group, ListId, Ordering, Pk
 
@@ -63,8 +62,8 @@ class Change:
 
         Raise ``StaleOrder`` if anything else has changed the order since.
         """
-        # Every write ends in a Change, so this one cannot be imported from here.
-        change: Change = import_string("ordering_app.engine.writing.undo.undo")(self)
-        return change
+        from ordering_app.engine.writing.undo import undo  # It imports this module.
+
+        return undo(self)
 
     undo.alters_data = True  # type: ignore[attr-defined]

@@ -12,15 +12,15 @@ from django.db.models import Max
 from ordering_app.engine import keys
 from ordering_app.engine.reading.arguments import as_rows
 from ordering_app.engine.reading.entry_order import EntryColumn, Relation, order_terms
-from ordering_app.engine.shape import KEY, shape_of
+from ordering_app.engine.shape import KEY, has_lists, shape_of
 from ordering_app.engine.storage.locks import Locks
 from ordering_app.engine.storage.querysets import having
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import AnyQuerySet, Group, Pk, Place, Row, SortTerm
-from ordering_app.engine.values import parse_id
+from ordering_app.engine.values import as_stored, parse_id
+from ordering_app.engine.writing import inserts
 from ordering_app.engine.writing.changes import Change
 from ordering_app.engine.writing.holding import scope_for_write
-from ordering_app.engine.writing.inserts import plain
 from ordering_app.engine.writing.lining_up import line_up
 from ordering_app.engine.writing.operation import Hooks, Operation
 from ordering_app.engine.writing.sort_terms import nulls_last
@@ -43,8 +43,7 @@ class Entries:
         self.model: type[models.Model] = through
         self.source = through._meta.get_field(self.relation.m2m_field_name())
         self.target = through._meta.get_field(self.relation.m2m_reverse_field_name())
-        #: A model in a migration keeps its key, but not its declaration.
-        self.has_lists = hasattr(through, "_is_tree")
+        self.has_lists = has_lists(through)
 
     @property
     def store(self) -> Store:
@@ -67,14 +66,14 @@ class Entries:
         groups = set()
         for owner in owners:
             setattr(sample, self.source.attname, owner)
-            groups.add(tuple(plain(f, f.pre_save(sample, True)) for f in store.shape.group_fields))
+            groups.add(store.shape.group_of(inserts.list_of(sample)))
         if len(store.shape.group_fields) > 1:
             groups |= self._groups(*owners)
         return Locks(store, groups).hold(lambda: None, work)
 
     def _groups(self, *owners: Pk) -> set[Group]:
         if len(shape_of(self.model).group_fields) == 1:
-            return {(plain(self.source, owner),) for owner in owners}
+            return {(as_stored(self.source, owner),) for owner in owners}
         rows = self.of(*owners)
         return scope_for_write(rows).groups(rows)
 

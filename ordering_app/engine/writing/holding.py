@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TypeVar
 
+from django.db import connections, router
+from django.db.models import Model
 from django.db.transaction import TransactionManagementError
 
 from ordering_app.engine.reading import tallies
@@ -38,6 +40,14 @@ def lock(queryset: AnyQuerySet) -> None:
     if Scope(queryset).store.connection.get_autocommit():
         raise TransactionManagementError("Call lock_lists() inside transaction.atomic().")
     run_locked(queryset, lambda: None)
+
+
+def database_for_delete(row: Model, args: Sequence[object], kwargs: Mapping[str, object]) -> str:
+    """Read the arguments of ``delete()``, which another base class may have redefined."""
+    using = args[0] if args else kwargs.get("using")
+    if isinstance(using, str) and using in connections:
+        return using
+    return router.db_for_write(type(row), instance=row)
 
 
 def delete(queryset: AnyQuerySet, work: Callable[[], T]) -> T:
@@ -102,13 +112,11 @@ class Hold:
         shape, values = self.scope.shape, self.into or {}
         blank = {tuple(field.get_default() for field in shape.group_fields)}
         sources = found or (blank if self.into is not None or not shape.group_fields else set())
-        return found | {tuple(map(values.get, shape.group_attnames, each)) for each in sources}
+        return found | shape.regrouped(sources, values)
 
     def _confirm(self) -> None:
         self._groups = self._with_targets(self._stored_groups())
-        self.locks.require(self._groups)
-        if self._groups and self.hooks.if_version is not None:
-            self.hooks.check_versions(self.locks.tokens(self._groups, changed=False))
+        self.hooks.require(self.locks, self._groups)
 
     def run(self, work: Callable[[], T]) -> T:
         return self.locks.hold(self._confirm, work)

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from django.db import models
-from django.db.models import Max, Value
+from django.db.models import Max
 from django.db.models.expressions import DatabaseDefault
 
 from ordering_app.engine import keys
@@ -16,30 +15,17 @@ from ordering_app.engine.reading.trees.order import depth_first
 from ordering_app.engine.shape import KEY, shape_of
 from ordering_app.engine.storage.querysets import having
 from ordering_app.engine.storage.store import Store
-from ordering_app.engine.types import AnyField, ListId, Pk, parent_of
+from ordering_app.engine.types import ListId, Pk, parent_of
+from ordering_app.engine.values import as_stored
 from ordering_app.engine.writing import gaps, named_keys, subtrees
 from ordering_app.engine.writing.operation import Operation
-from ordering_app.exceptions import InvalidMove
 
 
-def plain(field: AnyField, value: Any) -> object:
-    """Return a list value as the database would give it back."""
-    if isinstance(value, DatabaseDefault):
-        value = value.expression  # type: ignore[attr-defined]
-    if isinstance(value, Value):
-        value = value.value
-    if hasattr(value, "resolve_expression"):
-        raise InvalidMove(
-            f"{field.name!r} decides which list the row is in. Give it a value, not an expression."
-        )
-    return (
-        None if field.is_relation and value == "" else field.to_python(field.get_prep_value(value))
-    )
-
-
-def _list_of(instance: models.Model) -> ListId:
+def list_of(instance: models.Model) -> ListId:
+    """Return the list that a new row will be stored in."""
     # pre_save() fills in fields such as a date with auto_now_add.
-    return tuple(plain(f, f.pre_save(instance, True)) for f in shape_of(type(instance)).list_fields)
+    fields = shape_of(type(instance)).list_fields
+    return tuple(as_stored(field, field.pre_save(instance, True)) for field in fields)
 
 
 def insert(
@@ -51,7 +37,7 @@ def insert(
     """
     shape = shape_of(type(instances[0]))
     store = Store(shape, using)
-    lists = [_list_of(row) for row in instances]
+    lists = [list_of(row) for row in instances]
 
     operation = Operation(shape.model, store, "append", shape.groups_of(lists))
 

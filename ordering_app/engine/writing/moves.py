@@ -60,10 +60,6 @@ class Destination:
         named = (self.anchor, self.parent)
         return [*pks, *(pk for pk in named if pk is not None and pk is not UNSET)]
 
-    def groups(self, names: Sequence[str], sources: set[Group]) -> set[Group]:
-        """Return the groups that the rows are in, and those that they go to."""
-        return sources | {tuple(map(self.into.get, names, group)) for group in sources}
-
 
 def move(
     queryset: AnyQuerySet,
@@ -107,8 +103,8 @@ def move(
         return Change(action="move")
     # Only a name is looked up by the rows, and filtering them would take a tenth of the move.
     store = scope.use(ordering, pks if isinstance(ordering, str) else ())
-    groups = to.groups(scope.shape.group_attnames, scope.guess_groups(pks))
-    operation = _Move(scope, pks, to, groups, hooks)
+    groups = scope.guess_groups(pks)
+    operation = _Move(scope, pks, to, groups | scope.shape.regrouped(groups, to.into), hooks)
     reads = _likely_reads(scope, pks, to, anchor, parent) if store.backend.batches else ()
     change = operation.run(operation.work, reads)
     refresh(scope, rows, operation.stored)
@@ -182,7 +178,8 @@ class _Move(Operation):
         self.stored = found if store.ordering is None else {}
         if store.ordering is not None and self.scope.instances and store.backend.batches:
             self.stored = {place.pk: place for place in store.default_places(self.pks)}
-        self.require(to.groups(shape.group_attnames, shape.groups_of(row.list for row in rows)))
+        groups = shape.groups_of(row.list for row in rows)
+        self.require(groups | shape.regrouped(groups, to.into))
         if to.only_arriving and to.into and shape.is_tree and not (rows := self._regrouping(rows)):
             return
         target = self._target(rows)
@@ -244,13 +241,8 @@ class _Move(Operation):
         store, to = self.store, self.to
         if to.step:
             past = store.visible_past(rows[0], forward=to.step > 0)
-            return next(
-                (
-                    Spot(place, after=to.step > 0)
-                    for place in store.read(past[:1], named_pages.read)
-                ),
-                None,
-            )
+            neighbour = next(iter(store.read(past[:1], named_pages.read)), None)
+            return neighbour and Spot(neighbour, after=to.step > 0)
         if to.position is not None:
             return gaps.spot_at(store, target, rows, to.position, to.among)
         return Spot(self._anchor, to.after)

@@ -28,6 +28,12 @@ class Hooks:
     def __init__(self, if_version: Versions = None) -> None:
         self.if_version = [if_version] if isinstance(if_version, str) else if_version
 
+    def require(self, locks: Locks, groups: set[Group]) -> None:
+        """Start again unless these groups are locked; then check their versions."""
+        locks.require(groups)
+        if groups and self.if_version is not None:
+            self.check_versions(locks.tokens(groups, changed=False))
+
     def check_versions(self, current: Mapping[Group, str]) -> None:
         """Require some of ``if_version`` to be of these groups, and all such to be current."""
         touched = set(map(group_of_token, current.values()))
@@ -82,11 +88,9 @@ class Operation:
         return self._change
 
     def require(self, groups: set[Group]) -> None:
-        """Start again unless these groups are locked; then check their versions."""
-        self.locks.require(groups)
+        """Name the groups that the write turns out to concern."""
+        self.hooks.require(self.locks, groups)
         self._groups |= groups
-        if groups and self.hooks.if_version is not None:
-            self.hooks.check_versions(self.locks.tokens(groups, changed=False))
 
     def replaces(self, store: Store, keys: dict[Pk, int], old: dict[Pk, int]) -> None:
         """Note the keys that ``keys`` are about to replace. Those not in ``old`` are read.

@@ -11,9 +11,9 @@ from ordering_app.engine.instances import loaded, remember
 from ordering_app.engine.shape import KEY, shape_of
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import AnyField, ListId, Place, parent_of, under
+from ordering_app.engine.values import as_stored
 from ordering_app.engine.writing import moves, subtrees
 from ordering_app.engine.writing.gaps import END
-from ordering_app.engine.writing.inserts import plain
 from ordering_app.engine.writing.operation import Operation, approve
 
 T = TypeVar("T")
@@ -28,7 +28,7 @@ def changed_values(
     known = loaded(instance)
     if instance._state.db != using and router.db_for_write(model, instance=instance) != using:
         known = {}  # It was loaded from an unrelated database.
-    now = {f.attname: plain(f, value) for f, value in values if f in shape.list_fields}
+    now = {f.attname: as_stored(f, value) for f, value in values if f in shape.list_fields}
     return {name: value for name, value in now.items() if (name, value) not in known.items()}
 
 
@@ -103,7 +103,7 @@ def validate(instance: models.Model, using: str) -> None:
         return
     found = None if instance.pk is None else _stored_and_target(store, instance, changed)
     if found is None:
-        target = tuple(plain(f, getattr(instance, f.attname)) for f in shape.list_fields)
+        target = tuple(as_stored(f, getattr(instance, f.attname)) for f in shape.list_fields)
         # A view may still fill in the group, after the form has been validated.
         if None not in shape.group_of(target):
             _require_parent_in_group(store, target)
@@ -116,7 +116,7 @@ def validate(instance: models.Model, using: str) -> None:
 
 def validate_parent(store: Store, node: models.Model) -> None:
     """Raise if a node could not move under its parent, though it may be stored there."""
-    target = tuple(map(plain, store.shape.list_fields, store.shape.list_of(node)))
+    target = tuple(map(as_stored, store.shape.list_fields, store.shape.list_of(node)))
     _require_parent_in_group(store, target)
     for place in store.places([store.shape.pk_of(node)]):
         subtrees.require_no_cycle(store, [place._replace(list=under(None, target))], target)

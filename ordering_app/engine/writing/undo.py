@@ -28,7 +28,7 @@ def undo(change: Change, hooks: Hooks | None = None) -> Change:
     return operation.run(lambda: _restore(operation, old, change.pks))
 
 
-def _stale() -> StaleOrder:
+def stale() -> StaleOrder:
     return StaleOrder(_("The order has been changed since."))
 
 
@@ -39,7 +39,7 @@ def _restore(operation: Operation, old: Replaced, placed: list[Pk]) -> None:
     # engine, or a rollback of this change, shows in the keys alone.
     now = {place.pk: place for place in store.places(old.written)}
     if any(place.key != old.written[pk] for pk, place in now.items()):
-        raise _stale()
+        raise stale()
     if not (pks := [pk for pk in placed if pk in now]):
         return
     operation.hooks.found({pk: now[pk] for pk in pks})
@@ -78,7 +78,7 @@ def _require_list(store: Store, target: ListId) -> None:
         if isinstance(field, models.ForeignKey) and value is not None:
             related = field.related_model._base_manager.using(store.using)
             if not related.filter(**{field.target_field.attname: value}).exists():
-                raise _stale()
+                raise stale()
 
 
 def _restore_named_keys(store: Store, old: Replaced) -> None:

@@ -24,6 +24,7 @@ from ordering_app.engine.shape import Shape
 from ordering_app.engine.storage.key_expressions import join_keys, key_expression
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import AnyField, Fragment, Node, Ordering, Pk, SortTerm
+from ordering_app.engine.values import stored_field
 from ordering_app.exceptions import CycleError
 
 #: Nodes, depth first, each with its depth below the first.
@@ -64,10 +65,7 @@ def stored_order(shape: Shape, nodes: Sequence[Node]) -> Depths:
 
 def parent_link(shape: Shape) -> F | Subquery:
     """Return a row's parent, spelled as that node spells it, whatever the collation allows."""
-    field = shape.link
-    while field.is_relation:
-        field = field.target_field  # type: ignore[attr-defined]
-    if not isinstance(field, CharField | TextField):
+    if not isinstance(stored_field(shape.link), CharField | TextField):
         return F(shape.parent.attname)
     link = shape.link.attname
     parent = shape.all_rows().filter(**{link: OuterRef(shape.parent.attname)})

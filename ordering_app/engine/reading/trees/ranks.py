@@ -130,9 +130,6 @@ class _Number(PairedColumn):
         # A row without a node comes last on every database.
         return (number if source.path is None else f"COALESCE({number}, {2**62})"), ()
 
-    def relabeled_clone(self, change_map: Any) -> Any:
-        return _Number(self.join.relabeled_clone(change_map))
-
 
 def _above(shape: Shape, rows: AnyQuerySet) -> Walk:
     return Walk(shape.model, rows.values(shape.pk.attname).query, down=False)

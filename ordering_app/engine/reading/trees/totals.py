@@ -160,6 +160,3 @@ class _TotalColumn(PairedColumn):
     def output_field(self) -> AnyField:  # type: ignore[override]
         source: Any = self.join.source
         return source.kind  # type: ignore[no-any-return]
-
-    def relabeled_clone(self, change_map: Any) -> Any:
-        return _TotalColumn(self.join.relabeled_clone(change_map))

@@ -1,0 +1,187 @@
+"""Reads of trees that are broken, very deep, or have unusual keys or names."""
+
+from datetime import UTC, datetime, timedelta
+
+import pytest
+from django.db import connection, models
+from django.db.models import (
+    Count,
+    Q,
+)
+
+from ordering_app.exceptions import CycleError
+from ordering_app.expressions import TreeOrder
+from ordering_app.managers import TreeSortableManager, TreeSortableQuerySet
+from ordering_app.models import TreeSortable
+from tests.helpers import make, make_tree, only_on, order, tables
+from tests.testapp.models import Named, Node, Page, Slugged
+from tests.trees.helpers import read_every_way
+from tests.trees.treeapp.models import Aisle, Ware
+
+pytestmark = pytest.mark.django_db
+
+
+def test_a_cycle_hangs_no_read_and_is_named_by_those_in_order():
+    rows = make_tree(Aisle, "a(b(cd)e)f")
+    Aisle.objects.filter(name="a").update(parent=rows["c"])
+    a, nodes = rows["a"], Aisle.objects.filter(name="b")
+    assert a.descendants().count() == a.descendants(levels=10**12).count() == 5
+    assert (nodes.descendants(levels=10**12).count(), nodes.ancestors().count()) == (5, 3)
+    assert len(Aisle.objects.with_depth().annotate_subtree(n=Count("pk"))) == 6
+    make(Ware, "x", aisle=a)
+    for read in (
+        lambda: a.descendants()[:50],
+        lambda: a.descendants().values("name"),
+        lambda: Aisle.everything.in_tree_order()[:2],
+        lambda: Aisle.objects.filter(name="d").in_tree_order(),
+        lambda: Aisle.objects.prefetch_related("ancestors"),
+        lambda: Ware.objects.order_by(TreeOrder("aisle")),
+        Aisle.objects.as_tree,
+    ):
+        with pytest.raises(CycleError, match="checkorder --fix"):
+            list(read())
+
+
+def test_a_chain_past_the_servers_limits_is_read_whole():
+    chain = Node.objects.bulk_create(Node(pk=n, parent_id=n - 1 or None) for n in range(1, 1201))
+    top, last = (Node.objects.filter(pk=pk) for pk in (1, 1200))
+    assert top.descendants().count() == last.ancestors().count() == chain[-1].get_depth() == 1199
+    assert last.with_depth().get().depth == 1199
+    assert [node.depth for node in Node.objects.in_tree_order()[1100:1101]] == [1100]
+    assert top.annotate_subtree(n=Count("pk", filter=Q(pk=1200), distinct=True)).get().n == 1
+    assert Node.objects.exclude(pk__in=chain[0].descendants()).update(name="top") == 1
+    assert chain[0].descendants().update(name="below") == 1199
+
+
+def test_uuid_keys(board):
+    read_every_way(Page, make_tree(Page, "a(b(cd)e)f", board=board))
+
+
+def test_a_parent_by_another_field():
+    rows = {}
+    for name, parent in zip("abcdef", " abba ", strict=True):
+        slug = f"{name}%s'{{walk}}"
+        rows[name] = Slugged.objects.create(slug=slug, name=name, parent=rows.get(parent))
+    read_every_way(Slugged, rows)
+
+
+def text_tree(**options):
+    class Text(Named, TreeSortable):
+        id = models.CharField(primary_key=True, **options)
+
+        class Meta:
+            app_label = "testapp"
+
+    return Text
+
+
+def plant(model, key):
+    rows = {}
+    for name, parent in zip("abcdef", " abba ", strict=True):
+        rows[name] = model.objects.create(pk=key(name), name=name, parent=rows.get(parent))
+    return rows
+
+
+@pytest.mark.django_db(transaction=True)
+@pytest.mark.parametrize(
+    "key", [lambda name: "ж" * 299 + name, lambda name: name.strip("b")], ids=["long", "empty"]
+)
+def test_text_keys(key):
+    with tables() as create:
+        create(model := text_tree(max_length=300))
+        read_every_way(model, plant(model, key))
+
+
+@pytest.mark.django_db(transaction=True)
+def test_keys_that_are_moments():
+    with tables() as create:
+
+        class Moment(Named, TreeSortable):
+            id = models.DateTimeField(primary_key=True)
+
+            class Meta:
+                app_label = "testapp"
+
+        create(Moment)
+        start = datetime(2020, 1, 1, tzinfo=UTC)
+        read_every_way(Moment, plant(Moment, lambda name: start + timedelta(seconds=ord(name) / 4)))
+
+
+@pytest.mark.django_db(transaction=True)
+def test_a_parent_that_is_spelled_another_way():
+    collation = {"sqlite": "nocase", "mysql": "latin1_swedish_ci", "postgresql": "any_case"}
+    if connection.vendor == "postgresql":
+        with connection.cursor() as cursor:
+            cursor.execute(
+                "CREATE COLLATION IF NOT EXISTS any_case "
+                "(provider = icu, locale = 'und-u-ks-level2', deterministic = false)"
+            )
+    with tables() as create:
+        create(model := text_tree(max_length=9, db_collation=collation[connection.vendor]))
+        rows = plant(model, str)
+        model.objects.filter(name="c").update(parent_id="B")
+        read_every_way(model, rows)
+
+
+@pytest.mark.slow
+@only_on("mysql")
+@pytest.mark.django_db(transaction=True)
+def test_100000_roots_fit_the_default_packet():
+    with tables() as create:
+        create(model := text_tree(max_length=30))
+        pks = [f"{'ж' * 22}{n:06}" for n in range(100_000)]
+        models.QuerySet(model).bulk_create((model(pk=pk, sort_key=1) for pk in pks), 10_000)
+        nodes = model.objects.in_tree_order()
+        assert [node.pk for node in nodes[:10]] == pks[:10]
+        assert list(nodes.values_list("pk", flat=True)) == pks
+
+
+@pytest.mark.django_db(transaction=True)
+def test_a_projects_own_names_keep_working():
+    class Mine:
+        def get_depth(self):
+            return "mine"
+
+    class MyQuerySet(models.QuerySet):
+        def descendants(self):
+            return "mine"
+
+    class MyManager(models.Manager):
+        def as_tree(self):
+            return "mine"
+
+    class Both(TreeSortableQuerySet, MyQuerySet):
+        pass
+
+    class Manager(TreeSortableManager.from_queryset(Both), MyManager):
+        pass
+
+    with tables() as create:
+
+        class Base(TreeSortable):
+            class Meta:
+                abstract = True
+
+        class Family(models.Model):
+            siblings = models.IntegerField(default=2)
+
+            class Meta:
+                abstract = True
+
+        class Dive(Named, Base, Family, Mine):
+            depth = models.IntegerField(default=30)
+
+            objects = Manager()
+
+            class Meta:
+                app_label = "testapp"
+
+        create(Dive)
+        rows = make_tree(Dive, "a(b)")
+        nodes = Dive.objects
+        assert rows["b"].get_depth() == nodes.descendants() == nodes.as_tree() == "mine"
+        assert [(node.depth, node.siblings) for node in rows["a"].descendants()] == [(30, 2)]
+        assert [node.level for node in nodes.in_tree_order(name="level")] == [0, 1]
+        assert order(rows["b"].ancestors()) == "a"
+        with pytest.raises(ValueError, match='name="tree_depth"'):
+            nodes.in_tree_order()
