@@ -10,7 +10,7 @@ from django.db.models import Model
 from ordering_app.editing.reads import store_of
 from ordering_app.engine.instances import as_loaded
 from ordering_app.engine.reading import positions, tallies
-from ordering_app.engine.reading.probes import pinned
+from ordering_app.engine.reading.probes import pinned_group
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.querysets import plain
 from ordering_app.engine.storage.store import Store
@@ -21,7 +21,6 @@ from ordering_app.engine.storage.versions import (
     read_tokens,
 )
 from ordering_app.engine.types import AnyQuerySet, Group
-from ordering_app.engine.values import as_stored
 from ordering_app.engine.writing.operation import Hooks
 from ordering_app.exceptions import StaleOrder
 
@@ -70,7 +69,7 @@ class Reading:
         self._versions: dict[Group, str] = {}
         if rows.query.is_sliced or (rows.query.combinator and self._store.shape.group_fields):
             return
-        named = _named_group(rows)
+        named = pinned_group(rows)
         groups = _stored_groups(rows) if named is None else [named]
         if len(groups) != 1:
             return
@@ -91,15 +90,6 @@ def _empty(version: str) -> Mark:
 
 def _has_rows(rows: AnyQuerySet, group: Group) -> bool:
     return rows.filter(*zip(shape_of(rows.model).group_attnames, group, strict=True)).exists()
-
-
-def _named_group(rows: AnyQuerySet) -> Group | None:
-    """Return the group that a filter spells out. An empty list has no row to tell it."""
-    fields = shape_of(rows.model).group_fields
-    pins = pinned(rows.query, fields)
-    if len(pins) < len(fields):
-        return None
-    return tuple(as_stored(field, pins[field].value) for field in fields)
 
 
 def _stored_groups(rows: AnyQuerySet) -> list[Group]:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 from django.db import models, router
 from django.db.models.utils import resolve_callables
 
+from ordering_app.engine.reading.arguments import as_rows
 from ordering_app.engine.reading.entry_order import Relation, in_entry_order
 from ordering_app.engine.shape import KEY
 from ordering_app.engine.types import AnyQuerySet, Into, Pk, Row, SortTerm, Versions
@@ -188,8 +189,9 @@ class InOrder(Appending[_To, _Through]):
         """
         entries = self._entries
         shown = self._shown(entries)
-        pks = entries.find(shown, rows)
-        before, after = (a if a is None else entries.find(shown, [a])[0] for a in (before, after))
+        anchors = ([] if anchor is None else [anchor] for anchor in (before, after))
+        pks, *found = entries.find(shown, as_rows(rows), *anchors)
+        before, after = (next(iter(anchor), None) for anchor in found)
         change = moves.move(
             shown,
             pks,
@@ -211,7 +213,7 @@ class InOrder(Appending[_To, _Through]):
             raise InvalidMove("reorder() takes a list of rows or ids.")
         entries = self._entries
         shown = self._shown(entries)
-        pks = entries.find(shown, ids, ignore_missing=ignore_missing)
+        [pks] = entries.find(shown, as_rows(ids), ignore_missing=ignore_missing)
         change = sorting.reorder(shown, pks, ignore_missing=ignore_missing, hooks=Hooks(if_version))
         return self._wrote(change)
 

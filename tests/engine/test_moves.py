@@ -162,6 +162,7 @@ def test_a_move_is_four_statements_and_one_row_at_any_size(board, size):
     rows = bulk_create(Card, (Card(name="a", board=board) for _ in range(size)))
     assert cost(Card, lambda: rows[-1].move_before(rows[1])) == (4, 1)
     assert cost(Card, lambda: rows[0].move_to(3)) == (5, 1)
+    assert cost(Card, lambda: board.card_set.move(rows[0].pk, after=rows[-1].pk)) == (4, 1)
 
 
 @pytest.mark.parametrize("size", [0, 3000])

@@ -177,9 +177,10 @@ def test_a_page_of_whole_lists_is_numbered_without_the_other_lists(cards, board,
     def sql(rows):
         return str(rows.with_position()[1:3].query)
 
-    assert "EXISTS" in sql(board.card_set.exclude(name="c"))
-    assert "EXISTS" not in sql(board.card_set.all())
-    assert ("MATERIALIZED" in sql(board.card_set.all())) == (deep and connection.vendor == "sqlite")
+    joins_a_numbering = "UNION ALL"
+    assert joins_a_numbering in sql(board.card_set.exclude(name="c"))
+    page, numbers_itself_apart = sql(board.card_set.all()), deep and connection.vendor == "sqlite"
+    assert (joins_a_numbering in page) == ("MATERIALIZED" in page) == numbers_itself_apart
 
 
 def test_a_condition_that_a_query_class_adds_late_is_obeyed(monkeypatch, deep):

@@ -15,6 +15,7 @@ from tests.testapp.models import (
     Label,
     LabelledItem,
     Memo,
+    Named,
     Note,
     Profile,
     ProxyItem,
@@ -165,3 +166,34 @@ def test_a_proxys_neighbours_are_proxies_and_a_childs_are_whatever_is_there():
     assert (b.get_previous(), b.get_next().pk, c.get_previous()) == (a, c.pk, b)
     found = (b.get_previous(), b.get_next(), a.get_next(), c.get_previous())
     assert [*map(type, found)] == [ProxyItem, ProxyItem, Item, Item]
+
+
+@pytest.mark.django_db(transaction=True)
+def test_a_group_field_that_stores_its_values_in_another_form():
+    class Prefixed(models.CharField):
+        def get_prep_value(self, value):
+            return f"lane:{value}"
+
+        def to_python(self, value):
+            return value.removeprefix("lane:")
+
+        def from_db_value(self, value, expression, connection):
+            return self.to_python(value)
+
+    with tables() as create:
+
+        class Step(Named, TreeSortable):
+            lane = Prefixed(max_length=20)
+
+            order_with_respect_to = "lane"
+
+            class Meta:
+                app_label = "testapp"
+
+        create(Step)
+        make_tree(Step, "a(b)c", lane="now")
+        make(Step, "x", lane="later")
+        steps = Step.objects.filter(lane="now")
+        steps.move(steps.get(name="c").pk, position=0)
+        assert order(steps.in_tree_order()[:3]) == "cab"
+        assert [row.position for row in steps.in_tree_order().with_position()] == [0, 1, 0]

@@ -17,6 +17,9 @@ from ordering_app.engine.shape import Shape
 from ordering_app.engine.types import AnyField, Fragment, Node, Pk
 from ordering_app.engine.values import is_integer
 
+#: Past this many, the driver takes longer to bind integers than the server to parse an array.
+_FEW_INTEGERS = 10
+
 
 def _state(error: OperationalError) -> str | None:
     cause = error.__cause__
@@ -188,7 +191,7 @@ class PostgreSQL(Backend):
         return f"SELECT unnest({array})", params
 
     def one_of(self, field: AnyField, values: Collection[Pk]) -> Fragment:
-        if len(values) <= MAX_PARAMETERS:
+        if len(values) <= (_FEW_INTEGERS if is_integer(field) else MAX_PARAMETERS):
             return super().one_of(field, values)
         # An array is sorted or hashed. A misjudged subquery may be scanned once per row.
         array, params = self._array(field, values)

@@ -10,6 +10,7 @@ from django.db import models, router
 
 from ordering_app.engine.instances import loaded
 from ordering_app.engine.reading.orderings import find_ordering, scope_of
+from ordering_app.engine.reading.probes import pinned_group
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.querysets import is_whole_table, plain
 from ordering_app.engine.storage.store import Store
@@ -136,13 +137,15 @@ class Scope:
             raise self.missing(error.args[0]) from None
 
     def guess_groups(self, pks: Collection[Pk]) -> set[Group]:
-        """Return the groups to lock for some rows, from an instance if there is one."""
+        """Return the groups to lock for some rows, from an instance or the filter if they tell."""
         shape = self.shape
         if not shape.group_fields:
             return {()}
         known = [loaded(row) for row in self.instances]
         if known and all(name in values for values in known for name in shape.group_attnames):
             return {tuple(values[name] for name in shape.group_attnames) for values in known}
+        if named := pinned_group(self._queryset):
+            return {named}
         # The rows of a call nearly always share a group, so a few will do.
         places = self.find(list(pks)[:20], ignore_missing=True).values()
         return shape.groups_of(place.list for place in places)

@@ -16,7 +16,7 @@ from django.db.models.sql.compiler import SQLCompiler
 from ordering_app.engine.keys import STEP, UNPLACED
 from ordering_app.engine.reading import pages
 from ordering_app.engine.reading.joins import Join, Paired, Source
-from ordering_app.engine.reading.probes import probe
+from ordering_app.engine.reading.probes import pinned, probe
 from ordering_app.engine.shape import KEY, shape_of
 from ordering_app.engine.storage.key_expressions import join_keys
 from ordering_app.engine.storage.querysets import having, is_whole_table, subquery
@@ -192,10 +192,12 @@ def _numbered_page(store: Store, query: Query) -> Fragment:
 
 def _numbered_lists(store: Store, query: Query) -> Fragment:
     """Return the pairs of the lists that a query touches, or of more."""
-    parts = [pages.numberable(store, store.visible())]
-    touched = probe(query, store.using).rows
-    if touched.query.where and not query.combinator:
-        for field in store.shape.list_fields:
+    fields = () if query.combinator else store.shape.list_fields
+    pins, rows = pinned(query, fields), pages.numberable(store, store.visible())
+    parts = [rows.filter(*((field.attname, pin.value) for field, pin in pins.items()))]
+    unpinned = [field for field in fields if field not in pins]
+    if unpinned and (touched := probe(query, store.using).rows).query.where:
+        for field in unpinned:
             name = field.attname
             listed = {f"{name}__in": touched.values(name)}
             if not field.null:

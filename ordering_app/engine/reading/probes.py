@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from contextlib import suppress
 from typing import Any, NamedTuple
 
+from django.core.exceptions import ValidationError
 from django.db.models import QuerySet
 from django.db.models.expressions import Col, RawSQL, ResolvedOuterRef
 from django.db.models.functions import Random
@@ -13,7 +15,8 @@ from django.db.models.sql import Query
 from django.db.models.sql.where import AND, ExtraWhere, WhereNode
 
 from ordering_app.engine.reading.joins import Join, PairedColumn
-from ordering_app.engine.types import AnyField, AnyQuerySet
+from ordering_app.engine.shape import shape_of
+from ordering_app.engine.types import AnyField, AnyQuerySet, Group
 
 
 class Probe(NamedTuple):
@@ -46,10 +49,29 @@ def pinned(query: Query, fields: Collection[AnyField]) -> dict[AnyField, Pin]:
             continue
         if each.lhs.target in fields and _is_own_table(query, each.lhs.alias):
             if isinstance(each, Exact) and each.rhs_is_direct_value():
-                found[each.lhs.target] = Pin(each.rhs, each)
+                if (value := _as_given(each.lhs.target, each.rhs)) is not None:
+                    found[each.lhs.target] = Pin(value, each)
             elif isinstance(each, IsNull) and each.rhs is True:
                 found[each.lhs.target] = Pin(None, each)
     return found
+
+
+def _as_given(field: AnyField, prepared: object) -> object:
+    """Return the value that a lookup has prepared, or None if its field cannot tell."""
+    with suppress(ValidationError):
+        value = field.to_python(prepared)
+        if field.get_prep_value(value) == prepared:
+            return value
+    return None
+
+
+def pinned_group(rows: AnyQuerySet) -> Group | None:
+    """Return the group that a queryset's filter spells out, whether or not it has rows."""
+    fields = shape_of(rows.model).group_fields
+    pins = pinned(rows.query, fields)
+    if len(pins) < len(fields):
+        return None
+    return tuple(pins[field].value for field in fields)
 
 
 def _is_own_table(query: Query, alias: str) -> bool:

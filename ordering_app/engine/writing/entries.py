@@ -10,7 +10,6 @@ from django.db import models, router, transaction
 from django.db.models import Max
 
 from ordering_app.engine import keys
-from ordering_app.engine.reading.arguments import as_rows
 from ordering_app.engine.reading.entry_order import EntryColumn, Relation, order_terms
 from ordering_app.engine.shape import KEY, has_lists, shape_of
 from ordering_app.engine.storage.locks import Locks
@@ -51,9 +50,9 @@ class Entries:
 
     def of(self, *owners: Pk) -> AnyQuerySet:
         """Return the owners' entries, whatever a manager hides."""
-        return models.QuerySet(self.model, using=self.using).filter(
-            **{f"{self.source.attname}__in": owners}
-        )
+        name = self.source.attname
+        owned = (name, owners[0]) if len(owners) == 1 else (f"{name}__in", owners)
+        return models.QuerySet(self.model, using=self.using).filter(owned)
 
     def hold(
         self, owners: Collection[Pk], defaults: Mapping[str, object], work: Callable[[], None]
@@ -126,14 +125,22 @@ class Entries:
         return result
 
     def find(
-        self, shown: AnyQuerySet, targets: Row | Iterable[Row], *, ignore_missing: bool = False
-    ) -> list[Pk]:
-        """Return the primary key of each target's one entry among those ``shown``."""
-        given = [(row, self._stored_value(row)) for row in as_rows(targets)]
-        values = {value for _row, value in given if value is not None}
+        self, shown: AnyQuerySet, *each: Sequence[Row], ignore_missing: bool = False
+    ) -> list[list[Pk]]:
+        """Return, for each list of targets, the keys of their entries among those ``shown``."""
+        given = [[(row, self._stored_value(row)) for row in targets] for targets in each]
+        values = {value for targets in given for _row, value in targets if value is not None}
         shown = scope_for_write(shown).queryset
         rows = shown.filter(having(self.target, values)).order_by() if values else shown.none()
         entries = self._by_target(rows.values_list(self.target.attname, "pk"))
+        return [self._one_each(targets, entries, ignore_missing) for targets in given]
+
+    def _one_each(
+        self,
+        given: Iterable[tuple[Row, Pk | None]],
+        entries: Mapping[Pk, list[Pk]],
+        ignore_missing: bool,
+    ) -> list[Pk]:
         model, result = self.target.related_model, {}
         for row, value in given:
             pks = entries.get(self.target.get_prep_value(value), [])
