@@ -87,7 +87,10 @@ class WritesInOrder(models.QuerySet[_Model]):
         values = (value for value in kwargs.values() if hasattr(value, "resolve_expression"))
         for name in models.Q(*values).referenced_base_fields & query.annotations.keys():
             if any(isinstance(part, PairedColumn) for part in query.annotations[name].flatten()):
-                raise FieldError(f"update() cannot read {name!r}. See write_positions().")
+                raise FieldError(
+                    f"update() cannot read {name!r}. "
+                    "Read it in a Subquery, or store positions with write_positions()."
+                )
         # MariaDB would repeat the ordering in the UPDATE, which has no join to order by.
         return super(WritesInOrder, self.order_by()).update(**kwargs)
 

@@ -7,7 +7,7 @@ from typing import Any, Self, TypeVar, cast
 
 from django.db import models
 
-from ordering_app.engine.reading.trees import loading, reads, relatives, totals
+from ordering_app.engine.reading.trees import loading, ranks, reads, relatives, totals
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.types import (
     UNSET,
@@ -112,6 +112,8 @@ class TreeSortableQuerySet(SortableQuerySet[_Model]):
     def update(self, **kwargs: Any) -> int:
         self._for_write = True
         rows = cast("Self", relatives.updatable(self))
+        if ranks.own_rank(rows.query) and not rows.query.is_sliced:
+            rows = rows.order_by()  # MySQL would put an ORDER BY in the UPDATE.
         self._result_cache = None
         return super(TreeSortableQuerySet, rows).update(**kwargs)
 

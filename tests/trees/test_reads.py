@@ -7,6 +7,7 @@ from decimal import Decimal
 from functools import reduce
 
 import pytest
+from asgiref.sync import async_to_sync
 from django.core.exceptions import FieldError
 from django.db import connection
 from django.db.models import (
@@ -157,12 +158,29 @@ class TestAsAnyQueryset:
         assert names(found) == names(found[:9]) == "bbc"
         assert names(found.distinct()) == "bc"
 
-    def test_a_sliced_prefetch_keeps_the_order(self, rows):
-        lookup = Prefetch("children", Aisle.objects.in_tree_order(siblings_by="-name")[:1], "one")
-        assert [names(node.one) for node in Aisle.objects.roots().prefetch_related(lookup)] == [
-            "e",
-            "",
-        ]
+    @pytest.mark.parametrize(
+        "nodes", [Aisle.objects, Aisle.objects.only("name", "parent").with_depth("level")]
+    )
+    def test_a_sliced_prefetch_keeps_the_order(self, rows, nodes):
+        lookup = Prefetch("children", nodes.in_tree_order(siblings_by="-name")[:1], "one")
+        a, f = Aisle.objects.roots().prefetch_related(lookup)
+        assert (names(a.one), a.one[0].depth, f.one) == ("e", 1, [])
+
+    def test_it_is_updated_through_a_join(self, rows):
+        make(Ware, "xy", aisle=rows["c"])
+        make(ColdAisle, "z", parent=rows["f"])
+        assert rows["a"].descendants().filter(wares__name="x").update(weight=7) == 1
+        assert ColdAisle.objects.in_tree_order().update(weight=7) == 1
+        assert Aisle.objects.in_tree_order().filter(parent__name="a").update(weight=1) == 2
+        wares = Ware.objects.order_by(TreeOrder("aisle"))
+        assert wares.filter(aisle__weight=7).update(price=2) == wares.update(price=3) == 2
+        assert names(Aisle.objects.filter(weight=7).in_tree_order()) == "cz"
+
+    def test_it_is_built_without_a_connection(self, rows):
+        async def build():
+            return Aisle.objects.descendants(of=rows["b"].pk)
+
+        assert names(async_to_sync(build)()) == "cd"
 
     def test_it_can_be_moved_and_sorted(self, rows):
         rows["a"].descendants().sort_by("-name")
@@ -194,6 +212,10 @@ class TestAsAnyQueryset:
             (lambda: Aisle.objects.in_tree_order(siblings_by="nothing"), FieldError),
             (lambda: Aisle.objects.descendants(of=Node.objects.all()), TypeError),
             (lambda: Aisle.objects.descendants(Aisle()), TypeError),
+            (lambda: Aisle.objects.descendants(of=[1, 2]), TypeError),
+            (lambda: Aisle.objects.ancestors(of=OuterRef("pk")), TypeError),
+            (lambda: Aisle.objects.descendants(of=Aisle.objects.values("parent")), TypeError),
+            (lambda: Ware.objects.update(price=TreeOrder("aisle")), FieldError),
             (lambda: Aisle.objects.descendants(of="x"), Aisle.DoesNotExist),
             (lambda: Aisle.objects.annotate_subtree(n=Avg("weight")), TypeError),
             (lambda: Aisle.objects.annotate_subtree(n=Sum("nothing")), FieldError),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping
+from functools import cached_property
 from typing import Any, cast
 
 from django.core.exceptions import ValidationError
@@ -45,9 +46,14 @@ class Scope:
         self.shape = shape_of(self.model)
         self.instances = [row for row in given if isinstance(row, models.Model)]
         using, hints = queryset._db, queryset._hints  # type: ignore[attr-defined]
-        self.store = Store(self.shape, using or self._route(hints))
+        self._using: str = using or self._route(hints)
         self.whole = is_whole_table(queryset, self.shape)
         self._queryset = queryset
+
+    @cached_property
+    def store(self) -> Store:
+        # Not before it is needed: it may connect, and a read may be built in async code.
+        return Store(self.shape, self._using)
 
     def _route(self, hints: Mapping[str, models.Model]) -> str:
         samples = {row._state.db: row for row in self.instances if row._state.db}.values()
@@ -58,7 +64,7 @@ class Scope:
 
     @property
     def queryset(self) -> AnyQuerySet:
-        rows = plain(self._queryset.using(self.store.using))
+        rows = plain(self._queryset.using(self._using))
         rows.query.select_for_update = False  # The list's lock must come first.
         return rows
 

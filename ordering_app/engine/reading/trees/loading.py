@@ -7,7 +7,7 @@ from operator import attrgetter, itemgetter
 from typing import Any
 
 from django.db import models
-from django.db.models import F, Value
+from django.db.models import F, Func, Value
 
 from ordering_app.engine.reading.trees.order import (
     Depths,
@@ -27,13 +27,13 @@ def load(queryset: AnyQuerySet) -> tuple[list[models.Model], list[Node]]:
     shape = shape_of(queryset.model)
     names = [shape.pk.attname, shape.link.attname, shape.parent.attname]
     parent = parent_link(shape)
-    if queryset.query.deferred_loading[0] or not isinstance(parent, F):
+    if (queryset.query.deferred_loading[0] or not isinstance(parent, F)) and (
+        not queryset.query.combinator
+    ):
         columns = {"_node_pk": F(names[0]), "_node_link": F(names[1]), "_node_parent": parent}
-        queryset, names = queryset.all(), list(columns)
-        if not queryset.query.combinator:
-            queryset = queryset.annotate(**columns)
-        else:
-            names = [shape.pk.attname, shape.link.attname, shape.parent.attname]
+        # Under a filter by a window, as in a sliced prefetch, Django merges equal columns.
+        apart = {n: Func(each, template="%(expressions)s", name=n) for n, each in columns.items()}
+        queryset, names = queryset.annotate(**apart), list(columns)
     rows = list(queryset)
     try:  # A foreign key's descriptor is a call per row.
         return rows, list(map(itemgetter(*names), map(vars, rows)))
@@ -63,7 +63,7 @@ def in_order(queryset: AnyQuerySet) -> list[models.Model] | None:
     query.order_by = (shape.parent.attname, *rank.order.terms(shape))  # As the index has it.
     depths = [name for name, each in query.annotation_select.items() if isinstance(each, Depth)]
     if rank.order.names.isdisjoint(depths):
-        query.annotations.update(dict.fromkeys(depths, Value(0)))
+        query.annotations.update({name: Value(-n) for n, name in enumerate(depths, 1)})
         query._annotation_select_cache = None
     rows, nodes = load(unordered)
     order = stored_order(shape, nodes)

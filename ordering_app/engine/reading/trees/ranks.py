@@ -43,9 +43,9 @@ class Rank(Expression, Source):
         return f"TreeOrder({self.path!r}, {ordering and ordering.pk!r}, {self.order.by!r})"
 
     def resolve_expression(self, query: Any = None, *args: Any, **kwargs: Any) -> Any:
-        if isinstance(query, UpdateQuery):  # MySQL then leaves the ordering out.
-            raise FieldError("update() cannot read the order of a tree.")
-        if self.path is None and _has_one_node(query):
+        if kwargs.get("for_save"):
+            raise FieldError("update() cannot store the order of a tree.")
+        if isinstance(query, UpdateQuery) or (self.path is None and _has_one_node(query)):
             return F("pk").resolve_expression(query)
         number = self.number(query)
         # Like a model's own ordering, it must not split the groups of values().annotate().

@@ -52,7 +52,11 @@ def relatives_of(
     elif isinstance(of, QuerySet):
         if not issubclass(of.model, shape_of(rows.model).model):
             raise TypeError(f"of= takes nodes of this tree, and not of {of.model._meta.label}.")
+        if set(of._fields or ()) - {"pk", of.model._meta.pk.attname}:  # type: ignore[attr-defined]
+            raise TypeError("of= takes nodes, and not values() of them. Use filter(pk__in=...).")
         start = of
+    elif isinstance(of, list | tuple | set) or hasattr(of, "resolve_expression"):
+        raise TypeError("of= takes a node, an id or a queryset, such as filter(pk__in=...).")
     else:
         pk = pk_of(rows, of)
         start = one(of) if isinstance(of, models.Model) else One(pk)
