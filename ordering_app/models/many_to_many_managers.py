@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence, Set
 from functools import partial
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
@@ -78,6 +78,41 @@ class Appending(ManyRelatedManager[_To, _Through]):
         for obj, key in zip(objs, entries.last_keys(owners, len(objs)), strict=True):
             add(obj, through_defaults={KEY: key, **defaults})
 
+    @alters_data
+    def set(
+        self,
+        objs: Iterable[_To | Pk],
+        *,
+        clear: bool = False,
+        through_defaults: Mapping[str, Any] | None = None,
+    ) -> None:
+        """Hold just these, in this order if it is ours. Entries that stay keep their data."""
+        ids = self._ids(objs)
+        entries, defaults = self._entries, dict(resolve_callables(through_defaults or {}))
+
+        def work() -> None:
+            if clear:
+                self.clear()
+            old: Set[Any] = frozenset() if clear else self._present(entries)
+            new = dict.fromkeys(each for each in ids if each not in old)
+            self.remove(*old - {*ids})
+            self.add(*new, through_defaults=defaults)
+            self._arrange(entries, ids, new)
+
+        # All the locks at once, those of the lists that lose an entry too, or two could deadlock.
+        others = self.symmetrical or not isinstance(self, InOrder)
+        concerned = {*ids, *self._present(entries)} if others else ()
+        entries.hold(self._owners(concerned), defaults, work)
+
+    def _present(self, entries: Entries) -> Set[Pk]:
+        """Return the ids of the rows that this manager gives."""
+        rows = self.using(entries.using).order_by()
+        found = rows.values_list(entries.source.target_field.attname, flat=True)
+        return {*map(entries.source.get_prep_value, found)}
+
+    def _arrange(self, entries: Entries, ids: Sequence[Pk], added: Collection[Pk]) -> None:
+        """Do nothing: the reverse side has no order of its own."""
+
     @property
     def _entries(self) -> Entries:
         return Entries(self._relation, router.db_for_write(self.through, instance=self.instance))
@@ -140,29 +175,12 @@ class InOrder(Appending[_To, _Through]):
         ]
         return super().get_prefetch_querysets(instances, ordered)  # type: ignore[misc]
 
-    @alters_data
-    def set(
-        self,
-        objs: Iterable[_To | Pk],
-        *,
-        clear: bool = False,
-        through_defaults: Mapping[str, Any] | None = None,
-    ) -> None:
-        """Hold just these, in this order. The entries that stay keep their data."""
-        ids = self._ids(objs)
-        entries, defaults = self._entries, dict(resolve_callables(through_defaults or {}))
+    def _present(self, entries: Entries) -> Set[Pk]:
+        found = self._shown(entries).order_by().values_list(entries.target.attname, flat=True)
+        return {*map(entries.target.get_prep_value, found)}
 
-        def work() -> None:
-            found = self._shown(entries).order_by().values_list(entries.target.attname, flat=True)
-            if clear:
-                self.clear()
-            old = {entries.target.get_prep_value(each) for each in (() if clear else found)}
-            new = dict.fromkeys(each for each in ids if each not in old)
-            self.remove(*old.difference(ids))
-            self.add(*new, through_defaults=defaults)
-            entries.arrange(self._owner, ids, new)
-
-        entries.hold(self._owners(ids), defaults, work)
+    def _arrange(self, entries: Entries, ids: Sequence[Pk], added: Collection[Pk]) -> None:
+        entries.arrange(self._owner, ids, added)
 
     @alters_data
     def set_base(self, objs: Iterable[Pk], **kwargs: Any) -> None:
@@ -231,7 +249,7 @@ class InOrder(Appending[_To, _Through]):
     asort_by = in_thread(sort_by)
 
     def get_version(self) -> str | None:
-        """Return a token that changes with this order, or None while there are no rows."""
+        """Return a token that changes with this order, or None unless its rows are one list."""
         return holding.get_version(self._entries.of(self._owner))
 
     @alters_data

@@ -12,7 +12,7 @@ from ordering_app.engine.reading.positions import rows_before
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import AnyQuerySet, Into, OrderingOrName, Place, Row
-from ordering_app.engine.writing import holding, moves, sorting
+from ordering_app.engine.writing import holding, moves, named_keys, sorting
 from ordering_app.engine.writing.changes import Change, Move
 from ordering_app.managers import SortableManager
 from ordering_app.managers.decorators import alters_data
@@ -124,7 +124,9 @@ class Sortable(SavesInOrder):
     def _locate(self, ordering: OrderingOrName) -> tuple[Store, Place]:
         scope = self._scope_for_read()
         pk = scope.pk(self)
-        return scope.use(ordering, [pk]), scope.find([pk])[pk]
+        store, place = scope.use(ordering, [pk]), scope.find([pk])[pk]
+        named_keys.require_covers(store, place.list)
+        return store, place
 
 
 # The engine skips the hook, and the queries for its argument, until it is overridden.

@@ -50,6 +50,8 @@ def test_orderings_of_one_group_share_a_name_with_anothers(board, other_board):
     assert order(board.topic_set.in_order("menu")) == "ba"
     with pytest.raises(InvalidMove, match="does not cover"):
         x.move_down(ordering=mine)
+    with pytest.raises(InvalidMove, match="does not cover"):
+        x.get_position(ordering=mine)
     with pytest.raises(InvalidMove, match="several orderings"):
         Topic.objects.in_order("menu")
     with pytest.raises(IntegrityError), transaction.atomic():
@@ -96,3 +98,12 @@ def test_another_groups_ordering_does_not_exist(board, other_board):
     make(Topic, "x", board=other_board)
     with pytest.raises(TopicOrdering.DoesNotExist):
         other_board.topic_set.in_order(name)
+
+
+def test_a_name_in_a_move_to_another_group_means_that_groups_ordering(board, other_board):
+    [a], [x] = make(Topic, "a", board=board), make(Topic, "x", board=other_board)
+    for each in (board, other_board):
+        TopicOrdering.objects.create(name="menu", board=each)
+    a.move_before(x, into={"board": other_board}, ordering="menu")
+    assert order(other_board.topic_set.in_order("menu")) == "ax"
+    assert order(other_board.topic_set) == "xa"

@@ -1,13 +1,15 @@
+from functools import partial
+
 import pytest
 from asgiref.sync import async_to_sync
-from django.db import transaction
+from django.db import IntegrityError, transaction
 from django.db.models.functions import Upper
 from django.template import Context, Template
 
 from ordering_app.exceptions import InvalidMove, StaleOrder
 from tests.helpers import in_threads, make, order, rows_written, stored_keys
 from tests.many_to_many.conftest import Rows
-from tests.many_to_many.relationapp.models import Article, Entry, Playlist, Song
+from tests.many_to_many.relationapp.models import Album, Article, Entry, Playlist, Song
 
 
 def test_a_move_writes_one_entry(playlist, other, songs):
@@ -140,6 +142,35 @@ def test_concurrent_writers_leave_no_tie_and_no_repeat(transactional_db):
     wanted = ["hgfa", "abcdh", "edcba", "bg"]
     assert not in_threads(*(lambda each=each: playlist.songs.set(songs(each)) for each in wanted))
     assert order(playlist.songs) in wanted
+
+
+def test_concurrent_sets_from_the_reverse_side_add_no_song_twice(transactional_db):
+    [song], playlists = make(Song, "a"), make(Playlist, "pq")
+    for playlist in playlists * 3:
+        assert not in_threads(
+            partial(song.playlists.set, [playlist]),
+            partial(song.playlists.set, [playlist]),
+            partial(playlist.songs.add, song),
+        )
+        assert [entry.playlist for entry in Entry.objects.all()] == [playlist]
+
+
+def test_concurrent_writers_of_an_owners_several_lists_take_turns(transactional_db):
+    songs = Rows(Song)
+    for album in make(Album, "pqrst"):
+        discs = [{"through_defaults": {"disc": disc}} for disc in (1, 2, 3)]
+        assert not in_threads(*(partial(album.songs.add, songs.a, **disc) for disc in discs))
+        assert order(album.songs) == "a"
+        wanted = zip(["bc", "cd", "ab"], discs, strict=True)
+        assert not in_threads(*(partial(album.songs.set, songs(n), **disc) for n, disc in wanted))
+        assert "".join(sorted(order(album.songs))) in ("bc", "cd", "ab")
+
+
+def test_adding_a_missing_song_raises_the_databases_own_error(transactional_db):
+    [playlist] = make(Playlist, "p")
+    with pytest.raises(IntegrityError, match=r"(?i)foreign key"):
+        playlist.songs.add(9999)
+    assert not Entry.objects.exists()
 
 
 def test_symmetrical_writers_do_not_deadlock(transactional_db):

@@ -68,11 +68,16 @@ class Scope:
         rows.query.select_for_update = False  # The list's lock must come first.
         return rows
 
-    def use(self, ordering: OrderingOrName, pks: Collection[Pk] = ()) -> Store:
-        """Switch to a named ordering, if one is given, and return the store."""
+    def use(
+        self, ordering: OrderingOrName, pks: Collection[Pk] = (), into: Into | None = None
+    ) -> Store:
+        """Switch to a named ordering, if one is given, and return the store.
+
+        A name is looked up for some rows, or for the group that they go ``into``.
+        """
         if ordering is not None:
             rows = self.queryset.filter(self.store.having(pks)) if pks else self.queryset
-            self.store = self.store.in_ordering(find_ordering(rows, ordering))
+            self.store = self.store.in_ordering(find_ordering(rows, ordering, into))
         return self.store
 
     def covered(self) -> AnyQuerySet:

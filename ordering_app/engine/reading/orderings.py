@@ -8,7 +8,7 @@ from django.db.models import Exists, OuterRef
 
 from ordering_app.engine.shape import Shape, shape_of
 from ordering_app.engine.storage.key_expressions import key_expression
-from ordering_app.engine.types import AnyField, AnyQuerySet, Ordering, OrderingOrName
+from ordering_app.engine.types import AnyField, AnyQuerySet, Into, Ordering, OrderingOrName
 from ordering_app.engine.values import UNSTORABLE
 from ordering_app.exceptions import InvalidMove
 
@@ -56,7 +56,9 @@ def _ordering_model(shape: Shape) -> type[NamedOrdering]:
     return shape.ordering_model
 
 
-def find_ordering(queryset: AnyQuerySet, ordering: OrderingOrName) -> Ordering:
+def find_ordering(
+    queryset: AnyQuerySet, ordering: OrderingOrName, into: Into | None = None
+) -> Ordering:
     """Return the ordering that an instance or a name stands for; None for None."""
     if ordering is None:
         return None
@@ -65,7 +67,7 @@ def find_ordering(queryset: AnyQuerySet, ordering: OrderingOrName) -> Ordering:
         return ordering
     if not isinstance(ordering, str):
         raise InvalidMove(f"ordering= takes a saved {model._meta.object_name} or its name.")
-    found = [] if UNSTORABLE.search(ordering) else _named(queryset, model, ordering)
+    found = [] if UNSTORABLE.search(ordering) else _named(queryset, model, ordering, into or {})
     if len(found) > 1:
         raise InvalidMove(
             f"These rows have several orderings named {ordering!r}. "
@@ -76,12 +78,16 @@ def find_ordering(queryset: AnyQuerySet, ordering: OrderingOrName) -> Ordering:
     return found[0]
 
 
-def _named(queryset: AnyQuerySet, model: type[NamedOrdering], name: str) -> list[NamedOrdering]:
+def _named(
+    queryset: AnyQuerySet, model: type[NamedOrdering], name: str, into: Into
+) -> list[NamedOrdering]:
     """Return up to two orderings with this name that cover some rows, or one if there are none."""
+    names = scope_attnames(model)
+    named = model._default_manager.using(queryset.db).filter(name=name)
+    if names and into.keys() >= {*names}:
+        return list(named.filter(**{each: into[each] for each in names})[:2])
     found = list(orderings_for(queryset).filter(name=name)[:2])
-    if not found and scope_attnames(model) and not queryset.exists():
-        return list(model._default_manager.using(queryset.db).filter(name=name)[:1])
-    return found
+    return list(named[:1]) if not found and names and not queryset.exists() else found
 
 
 def in_order(queryset: AnyQuerySet, ordering: Ordering) -> AnyQuerySet:

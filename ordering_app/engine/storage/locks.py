@@ -123,8 +123,13 @@ class Locks:
     def _note_commit(self) -> None:
         self._committed = True
 
-    def hold(self, confirm: Callable[[], None], work: Callable[[], T]) -> T:
-        """Call ``work`` under the locks. That is no change: only the writes inside count."""
+    def hold(
+        self, confirm: Callable[[], None], work: Callable[[], T], *, between_lists: bool = True
+    ) -> T:
+        """Call ``work`` under the locks. That is no change: only the writes inside count.
+
+        Unless it may move rows ``between_lists``, a broken constraint is none of our doing.
+        """
         if self._held:
             self._aliases = versions.aliases(self.store, self.groups)
             if self._is_held():
@@ -142,7 +147,7 @@ class Locks:
                 own = {name: self._held.pop(name) for name in own}
                 for alias in targets:
                     del self._held_targets[alias]
-            self._moved = any(held.changed for held in own.values())
+            self._moved = between_lists and any(held.changed for held in own.values())
             self._raised |= {name: held.version for name, held in own.items()}
             if idle := [name for name, held in own.items() if not held.changed]:
                 versions.lower(self.store, idle)

@@ -57,7 +57,7 @@ class Entries:
     def hold(
         self, owners: Collection[Pk], defaults: Mapping[str, object], work: Callable[[], None]
     ) -> None:
-        """Call ``work`` under the locks of the lists that new entries of these owners join."""
+        """Call ``work`` under the locks of these owners' lists, new ones too."""
         if not (self.has_lists and owners):
             with transaction.atomic(self.using):
                 return work()
@@ -66,9 +66,16 @@ class Entries:
         for owner in owners:
             setattr(sample, self.source.attname, owner)
             groups.add(store.shape.group_of(inserts.list_of(sample)))
-        if len(store.shape.group_fields) > 1:
-            groups |= self._groups(*owners)
-        return Locks(store, groups).hold(lambda: None, work)
+        fields = store.shape.group_fields
+        if len(fields) == 1:
+            return Locks(store, groups).hold(lambda: None, work, between_lists=False)
+        # An owner has several lists, and may have none yet. This lock stands for them all.
+        groups |= {
+            tuple(as_stored(f, owner) if f == self.source else None for f in fields)
+            for owner in owners
+        }
+        locks = Locks(store, groups | self._groups(*owners))
+        return locks.hold(lambda: locks.require(self._groups(*owners)), work, between_lists=False)
 
     def _groups(self, *owners: Pk) -> set[Group]:
         if len(shape_of(self.model).group_fields) == 1:

@@ -102,7 +102,7 @@ def move(
     if not pks:
         return Change(action="move")
     # Only a name is looked up by the rows, and filtering them would take a tenth of the move.
-    store = scope.use(ordering, pks if isinstance(ordering, str) else ())
+    store = scope.use(ordering, pks if isinstance(ordering, str) else (), to.into)
     groups = scope.guess_groups(pks)
     operation = _Move(scope, pks, to, groups | scope.shape.regrouped(groups, to.into), hooks)
     reads = _likely_reads(scope, pks, to, anchor, parent) if store.backend.batches else ()
