@@ -68,6 +68,13 @@ class Place(NamedTuple):
         return parent_of(self.list)
 
 
+class Held(NamedTuple):
+    """A lock that is held across several steps, whose raised version the writes inside share."""
+
+    version: int
+    changed: bool = False
+
+
 def parent_of(list_id: ListId) -> Pk | None:
     """Return the link of the node whose children a tree's list holds."""
     link: Pk | None = list_id[0]

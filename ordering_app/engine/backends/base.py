@@ -18,7 +18,7 @@ from django.utils.translation import gettext as _
 from ordering_app.engine.backends.finishing import finish
 from ordering_app.engine.backends.walks import Walks
 from ordering_app.engine.shape import Shape
-from ordering_app.engine.types import AnyField, Fragment, Pk
+from ordering_app.engine.types import AnyField, Fragment, Held, Pk
 from ordering_app.engine.values import PLAIN_INTEGERS
 from ordering_app.exceptions import InvalidMove
 
@@ -69,6 +69,9 @@ class Backend(abc.ABC):
 
     def __init__(self, connection: BaseDatabaseWrapper) -> None:
         self.connection = connection
+        #: The locks that this connection holds across several steps, and the aliases of those.
+        self.held_locks: dict[str, Held] = {}
+        self.held_aliases: dict[str, str] = {}
         self._walks: dict[Shape, Walks] = {}
         self._idle_cursor: CursorWrapper | None = None
 

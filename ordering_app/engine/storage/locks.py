@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 from typing import TypeVar
 
 from django.db import IntegrityError, OperationalError, transaction
@@ -12,7 +11,7 @@ from ordering_app.engine.backends import lost_race
 from ordering_app.engine.storage import versions
 from ordering_app.engine.storage.statements import BrokenConstraint
 from ordering_app.engine.storage.store import Store
-from ordering_app.engine.types import Fragment, Group
+from ordering_app.engine.types import Fragment, Group, Held
 
 T = TypeVar("T")
 
@@ -21,14 +20,6 @@ _MAX_LOST_RACES = 50
 
 class _MoreLocksNeeded(Exception):
     pass
-
-
-@dataclass
-class _Held:
-    """A lock that ``hold()`` has taken, whose raised version the writes inside share."""
-
-    version: int
-    changed: bool = False
 
 
 class Locks:
@@ -49,9 +40,7 @@ class Locks:
         #: Whether the rows were moved, so that a constraint may refuse their places.
         self._moved = False
         self._committed = False
-        state = vars(store.backend)
-        self._held: dict[str, _Held] = state.setdefault("held", {})
-        self._held_targets: dict[str, str] = state.setdefault("held_targets", {})
+        self._held, self._held_targets = store.backend.held_locks, store.backend.held_aliases
 
     @property
     def names(self) -> list[str]:
@@ -105,7 +94,7 @@ class Locks:
                         connection.set_rollback(True)
                     elif self._held:
                         for name in self._held.keys() & self.names:
-                            self._held[name] = _Held(self._versions[name], changed=True)
+                            self._held[name] = Held(self._versions[name], changed=True)
                     done = True
                     return result
             except _MoreLocksNeeded as error:
@@ -137,7 +126,7 @@ class Locks:
 
         def holding() -> tuple[T]:
             confirm()
-            own = {name: _Held(n) for name, n in self._versions.items() if name not in self._held}
+            own = {name: Held(n) for name, n in self._versions.items() if name not in self._held}
             targets = self._targets.keys() - self._held_targets.keys()
             self._held.update(own)
             self._held_targets.update(self._targets)
