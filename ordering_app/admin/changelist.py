@@ -122,7 +122,9 @@ class SortableChangeList(_Base):
         lead = next((i for i, (name, _) in enumerate(read) if name.split("__")[0] not in names), -1)
         if read and read[lead][0] == KEY:
             self.descending = read[lead][1]
-            terms = [terms[i] for i in range(lead) if read[i][0] not in self.shape.list_attnames]
+            # The model's own terms give way to ``list_order``.
+            own = [(name, False) for name in self.shape.list_attnames[:lead]]
+            terms = [] if read[:lead] == own else terms[:lead]
         elif self.params.get(ORDER_VAR) or self.model_admin.get_ordering(request):
             self.in_hand_order = False
             return terms

@@ -54,7 +54,8 @@ def _shown_fields(model_admin: Admin, request: HttpRequest, in_form: set[str]) -
         field
         for field in model_admin.opts.concrete_fields
         if isinstance(field, _SORTABLE)
-        and field not in (shape.key, model_admin.opts.auto_field, *shape.list_fields)
+        and not isinstance(field, models.AutoField)
+        and field not in (shape.key, *shape.list_fields)
         and field.name in shown
     ]
 

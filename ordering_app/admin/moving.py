@@ -35,7 +35,7 @@ from ordering_app.editing import (
 )
 from ordering_app.editing.undo import Steps
 from ordering_app.editing.versions import by_group
-from ordering_app.exceptions import StaleOrder
+from ordering_app.exceptions import InvalidMove, StaleOrder
 from ordering_app.models.undo import UndoStep
 
 
@@ -140,6 +140,8 @@ def _move(
             message=partial(_describe, into=into),
         )
     except ForeignAnchor as error:
+        if where.get("same_list"):  # The page cannot tell that the anchor's parent is hidden.
+            raise InvalidMove(_("That is another list.")) from error
         raise StaleOrder from error  # The page offers no such drop, unless it is out of date.
 
 

@@ -122,7 +122,8 @@ class SortableAdminMixin(_Mixin[_Model]):
         return reverse(full_name, args=args, current_app=self.admin_site.name)
 
     def _add_child_url(self, request: HttpRequest, **parameters: str) -> str | None:
-        if not self.has_add_permission(request) or "parent" in self.get_readonly_fields(request):
+        may_add = self.has_add_permission(request)
+        if not (may_add and "parent" in self.get_form(request).base_fields):
             return None
         query = filter(None, [self.get_preserved_filters(request), urlencode(parameters)])
         return f"{self._url('add')}?{'&'.join(query)}"

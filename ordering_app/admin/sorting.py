@@ -135,6 +135,11 @@ class _Sort:
         self, model_admin: Admin, request: HttpRequest, selected: list[str], across: bool
     ) -> None:
         self.admin, self.request = model_admin, request
+        if match := request.resolver_match:
+            # These are the change list's rows, and get_queryset() may go by the page's name.
+            opts = model_admin.opts
+            match.url_name = f"{opts.app_label}_{opts.model_name}_changelist"
+            match.view_name = ":".join([*match.namespaces, match.url_name])
         changelist = cast("SortableChangeList", model_admin.get_changelist_instance(request))
         self.ordering = changelist.named_ordering
         self.is_tree = changelist.shape.is_tree

@@ -51,8 +51,8 @@ class Steps:
         outcome = _Undoing(self, step)
         try:
             undo(self._load(step), outcome)
-        except StaleOrder:
-            step.delete()  # It can never apply again, and would hide the steps before it.
+        except (StaleOrder, self.editor.shape.model.DoesNotExist):
+            step.delete()  # It cannot apply, and would hide the steps before it.
             raise
         if not outcome.change:
             step.delete()

@@ -91,6 +91,12 @@ def test_several_lists_are_grouped_under_headings(client, serve):
     assert [row["heading"] for row in rows if row["name"] == "d"] == ["Board: None"]
 
 
+def test_the_admins_ordering_may_turn_a_plain_group_field_round(client, serve):
+    make(models.Task, "ab", lane="later")
+    make(models.Task, "cd", lane="now")
+    assert names(client.get(serve(models.Task, ordering=["-lane", "sort_key"]))) == "cdab"
+
+
 def test_headings_name_plain_fields_and_generic_relations(client, serve, board, other_board):
     make(models.Task, "a")
     make(models.Task, "b", done=True)

@@ -133,6 +133,13 @@ def test_nodes_under_a_hidden_parent_move_among_themselves(client, serve):
     assert outline(Node) == "h(ba)"
 
 
+def test_the_children_of_another_hidden_parent_are_called_another_list(client, serve):
+    nodes = make_tree(Node, "g(a)h(b)")
+    url = serve(Node, get_queryset=lambda self, request: Node.objects.exclude(name__in="gh"))
+    answer = move(client, url, [nodes["a"]], after=nodes["b"], under="")
+    assert (answer.json(), outline(Node)) == ({"error": "That is another list."}, "g(a)h(b)")
+
+
 def test_names_of_the_other_direction_are_isolated(client, serve):
     a, b = make(Item, ["אב", "b"])
     message = move(client, serve(Item), [a], after=b).json()["message"]

@@ -8,7 +8,17 @@ from ordering_app.models import Sortable
 from tests.admin.adminapp.models import Track
 from tests.admin.helpers import fail_locks, history, said, sort
 from tests.helpers import make, make_tree, order, outline, require, tables
-from tests.testapp.models import Card, Folder, Item, Node, Slugged, Song, SongOrdering
+from tests.testapp.models import (
+    Card,
+    ChildItem,
+    Folder,
+    Item,
+    Node,
+    ProxyItem,
+    Slugged,
+    Song,
+    SongOrdering,
+)
 
 pytestmark = pytest.mark.usefixtures("editor")
 
@@ -24,6 +34,24 @@ def test_the_action_previews_and_changes_nothing(client, serve):
     assert previewed(page) == ["b", "c", "d"]
     assert "children of “a”" in page.text
     assert outline(Node) == "a(dbc)"
+
+
+def test_a_queryset_for_the_change_list_alone_is_the_one_that_is_sorted(client, serve):
+    def get_queryset(self, request):
+        listing = request.resolver_match.url_name.endswith("changelist")
+        return Item.objects.exclude(name="a") if listing else Item.objects.all()
+
+    make(Item, "cba")
+    sort(client, serve(Item, get_queryset=get_queryset))
+    assert order(Item) == "bca"
+
+
+@pytest.mark.parametrize("model", [ProxyItem, ChildItem])
+def test_an_inherited_id_is_no_sort_field(client, serve, model):
+    make(model, "a")
+    form = client.get(f"{serve(model)}ordering/sort/").context["adminform"].form
+    assert next(iter(form.labels)) == "name"
+    assert "id" not in form.labels
 
 
 def test_a_get_never_sorts(client, serve):

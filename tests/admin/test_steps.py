@@ -93,7 +93,6 @@ def test_undo_obeys_vetoes_permissions_and_visibility_as_they_are_now(client, se
     )
     move(client, url, [nodes["x"]], parent=nodes["b"])
     for rule, status in [
-        ({"hidden": "x"}, 404),
         ({"hidden": "a"}, 409),
         ({"read_only": ["parent"]}, 403),
         ({"locked": nodes["x"]}, 403),
@@ -107,6 +106,16 @@ def test_undo_obeys_vetoes_permissions_and_visibility_as_they_are_now(client, se
     Folder.objects.update(pinned=False)
     step(client, url)
     assert outline(Folder) == "a(x)b"
+
+
+def test_a_step_whose_row_is_now_hidden_is_refused_and_makes_way(client, serve, board):
+    (a, b), (c, d) = make(Card, "ab"), make(Card, "cd", board=board)
+    url = serve(Card, get_queryset=lambda self, request: Card.objects.exclude(name="h"))
+    move(client, url, [b], before=a)
+    move(client, url, [d], before=c)
+    Card.objects.filter(name="d").update(name="h")
+    assert [step(client, url).status_code for _ in range(2)] == [404, 200]
+    assert (order(Card.objects.filter(board=None)), order(board.card_set)) == ("ab", "hc")
 
 
 def test_undo_writes_no_group_field_that_has_become_read_only(client, serve, board):

@@ -88,6 +88,12 @@ def test_add_child_needs_permission_and_names_the_parent_by_its_link(client, ser
     assert options_of(client.get(url))["addUrl"] is None
 
 
+@pytest.mark.parametrize("option", ["exclude", "readonly_fields"])
+def test_add_child_is_not_offered_where_the_form_would_make_a_root(client, serve, option):
+    make(Node, "a")
+    assert options_of(client.get(serve(Node, **{option: ["parent"]})))["addUrl"] is None
+
+
 def test_a_stale_form_leaves_an_untouched_parent_or_group(client, serve, board, other_board):
     nodes = make_tree(Topic, "a(x)", board=board)
     [b] = make(Topic, "b", board=other_board)
