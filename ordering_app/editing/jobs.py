@@ -22,7 +22,7 @@ from ordering_app.engine.backends import is_conflict
 from ordering_app.engine.shape import KEY
 from ordering_app.engine.storage.querysets import having
 from ordering_app.engine.types import AnyQuerySet, Pk
-from ordering_app.engine.writing.holding import run_locked
+from ordering_app.engine.writing.holding import Hold
 from ordering_app.exceptions import OrderingError
 from ordering_app.models.jobs import Job
 
@@ -55,7 +55,7 @@ def run(job_id: int, using: str) -> None:
     try:
         rows = _rows(job.arguments, using)
         # Its group is known, so no rows need be read to find the lock.
-        run_locked(rows.none(), lambda: _apply(job, rows), into=job.arguments["group"])
+        Hold(rows.none(), into=job.arguments["group"]).run(lambda: _apply(job, rows))
     except _Stop as stop:
         _finish(waiting, *stop.args)
     except OrderingError as error:

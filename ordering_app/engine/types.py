@@ -28,8 +28,8 @@ OrderingOrName: TypeAlias = "NamedOrdering | str | None"
 SortTerm: TypeAlias = str | Combinable | models.OrderBy
 #: New values of ``order_with_respect_to``, by field name.
 Into: TypeAlias = Mapping[str, object]
-#: One or more results of ``get_version()``.
-Versions: TypeAlias = str | Collection[str] | None
+#: One or more results of ``get_version()``, which is None for an empty list.
+Versions: TypeAlias = str | Collection[str | None] | None
 Action: TypeAlias = Literal["append", "move", "reorder", "sort"]
 
 #: The values of ``Shape.list_fields``: in a tree the parent, then the group.

@@ -100,17 +100,22 @@ class WritesInOrder(models.QuerySet[_Model]):
         create_defaults: Mapping[str, Any] | None = None,
         **kwargs: Any,
     ) -> tuple[_Model, bool]:
-        write = partial(super().update_or_create, defaults, create_defaults, **kwargs)
-        fields = shape_of(self.model).list_fields if has_lists(self.model) else ()
-        given = {n: f for f in fields for n in (f.name, f.attname) if n in (defaults or ())}
-        if not (defaults and given):
-            return write()
-        # Django locks the row first, and a move the list, so the two could deadlock.
-        groups = shape_of(self.model).group_fields
-        into = {
-            n: defaults[n] for n, f in given.items() if f in groups and not callable(defaults[n])
-        }
-        return holding.run_locked(self.filter(**kwargs), write, into=into or None)
+        write = super().update_or_create
+        if not has_lists(self.model):
+            return write(defaults, create_defaults, **kwargs)
+        names = {n for f in shape_of(self.model).list_fields for n in (f.name, f.attname)}
+        found = holding.scope_for_write(self.filter(**kwargs)).queryset
+        exists = found.exists()
+        if exists and names.isdisjoint(defaults or ()):
+            return write(defaults, create_defaults, **kwargs)
+        # Django locks rows first, and a move or an insert the list, so the two could deadlock.
+        updates = exists or create_defaults is None
+        given = (defaults if updates else create_defaults) or {}
+        values = {n: v() if n in names and callable(v) else v for n, v in given.items()}
+        both = (values, create_defaults) if updates else (defaults, values)
+        save = partial(write, *both, **kwargs)
+        stored = values if exists else kwargs | values
+        return holding.run_saving(found, stored, save, new=not exists)
 
     def delete(self, *args: Any, **kwargs: Any) -> tuple[int, dict[str, int]]:
         delete = partial(super().delete, *args, **kwargs)

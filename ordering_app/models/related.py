@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from django.db import router, transaction
+from django.db import router
 from django.db.models import Model
 from django.db.models.fields.related_descriptors import (
     ForeignKeyDeferredAttribute,
@@ -15,6 +15,7 @@ from django.utils.functional import cached_property
 from ordering_app.engine.instances import remember
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.writing import moves
+from ordering_app.engine.writing.holding import Hold
 
 
 class QuickForeignKeyAttribute(ForeignKeyDeferredAttribute):
@@ -56,9 +57,16 @@ def _appending(base: Any) -> Any:
             for obj in dict.fromkeys(objs):
                 blocks.setdefault(tuple(getattr(obj, name) for name in others), []).append(obj)
             self._remove_prefetched_objects()
-            with transaction.atomic(using):
+            rows = shape.all_rows(using)
+
+            def move() -> None:
                 for block in blocks.values():
-                    moves.move(shape.all_rows(using), block, only_arriving=True, **where)
+                    moves.move(rows, block, only_arriving=True, **where)
+
+            if len(blocks) > 1:  # All their locks at once, or two callers could deadlock.
+                Hold(rows, rows=dict.fromkeys(objs), into=where.get("into")).run(move)
+            else:
+                move()
             for obj in objs:
                 setattr(obj, self.field.name, self.instance)
                 remember(obj, {self.field.attname: getattr(obj, self.field.attname)}, using)

@@ -1,22 +1,25 @@
 """Real threads on real connections."""
 
 import random
+import re
 import threading
 from contextlib import suppress
 from functools import partial
 
 import pytest
-from django.db import OperationalError, connection, transaction
+from django.db import OperationalError, connection, models, transaction
 from django.db.models import Count
 from django.db.models.signals import pre_delete
+from django.test.utils import CaptureQueriesContext
 
 from ordering_app.engine.backends import is_conflict
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage import locks, versions
 from ordering_app.engine.writing import gaps, subtrees
 from ordering_app.exceptions import CycleError
-from tests.helpers import in_threads, make, make_tree, only_on, order
-from tests.testapp.models import Card, Node, Song, SongOrdering
+from ordering_app.models import Sortable
+from tests.helpers import in_threads, make, make_tree, only_on, order, tables
+from tests.testapp.models import Card, Named, Node, Song, SongOrdering
 
 pytestmark = pytest.mark.django_db(transaction=True)
 WRITERS = range(8)
@@ -224,6 +227,55 @@ def test_a_write_that_locks_first_does_not_deadlock_with_a_sort(board, other_boa
     writes = [lambda: [write(row, other_board) for row in rows], lambda: [sort() for _ in rows]]
     assert in_threads(*writes) == []
     assert board.card_set.count() == 10
+
+
+@pytest.mark.parametrize("exists", [False, True])
+def test_update_or_create_locks_its_lists_before_any_row(board, other_board, exists):
+    make(Card, "a" * exists, board=board)
+    calls = []
+    defaults = {"board": lambda: calls.append(1) or other_board}
+    with CaptureQueriesContext(connection) as queries:
+        card, created = Card.objects.update_or_create(name="a", defaults=defaults)
+    assert (card.board, created, calls) == (other_board, not exists, [1])
+    statements = [query["sql"] for query in queries]
+    [lock] = [n for n, sql in enumerate(statements) if re.match("INSERT INTO .ordering_app", sql)]
+    assert not [sql for sql in statements[:lock] if "LIMIT 21" in sql]
+
+
+def test_update_or_create_takes_no_lock_for_an_edit(board):
+    make(Card, "a", board=board)
+    with CaptureQueriesContext(connection) as queries:
+        board.card_set.update_or_create(name="a", defaults={"number": 3})
+    assert Card.objects.get().number == 3
+    assert not [query for query in queries if "listversion" in query["sql"]]
+
+
+def test_related_managers_add_rows_of_several_lists_without_a_deadlock():
+    with tables() as create:
+
+        class Owner(Named):
+            class Meta:
+                app_label = "testapp"
+
+        class Chore(Named, Sortable):
+            owner = models.ForeignKey(Owner, models.CASCADE)
+            lane = models.IntegerField()
+
+            order_with_respect_to = ("owner", "lane")
+
+            class Meta:
+                app_label = "testapp"
+
+        create(Owner, Chore)
+        owners = make(Owner, "pq")
+        a, b, c, d = (Chore.objects.create(owner=owners[0], lane=n % 2) for n in range(4))
+
+        def carry(*rows):
+            for owner in owners * 15:
+                owner.chore_set.add(*rows)
+
+        assert not in_threads(partial(carry, a, b), partial(carry, d, c))
+        assert (owners[1].chore_set.count(), ties(Chore, "owner", "lane")) == (4, [])
 
 
 def test_locking_needs_a_transaction():

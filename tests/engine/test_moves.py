@@ -150,6 +150,12 @@ def test_a_stale_version_is_refused(board, other_board):
     assert Card.objects.get_version() is None
 
 
+def test_an_empty_lists_version_may_be_among_those_given(board, other_board):
+    [a] = make(Card, "a", board=board)
+    versions = [board.card_set.get_version(), other_board.card_set.get_version()]
+    assert Card.objects.move(a, into={"board": other_board}, if_version=versions)
+
+
 def cost(model, move):
     with CaptureQueriesContext(connection) as queries, rows_written(model) as written:
         assert move()

@@ -185,3 +185,32 @@ def test_a_projects_own_names_keep_working():
         assert order(rows["b"].ancestors()) == "a"
         with pytest.raises(ValueError, match='name="tree_depth"'):
             nodes.in_tree_order()
+
+
+@pytest.mark.django_db(transaction=True)
+def test_a_proxy_with_a_queryset_of_its_own_keeps_its_bases_methods():
+    class Naming(TreeSortableQuerySet):
+        def named(self, name):
+            return self.filter(name=name)
+
+    class Other(TreeSortableQuerySet):
+        pass
+
+    with tables() as create:
+
+        class Plant(Named, TreeSortable):
+            objects = Naming.as_manager()
+
+            class Meta:
+                app_label = "testapp"
+
+        class Herb(Plant):
+            objects = Other.as_manager()
+
+            class Meta:
+                app_label = "testapp"
+                proxy = True
+
+        create(Plant)
+        [found] = make_tree(Herb, "a(bc)")["a"].descendants().named("b")
+        assert (type(found), found.name) == (Herb, "b")

@@ -122,7 +122,8 @@ class MySQLFamily(Backend, abc.ABC):
 
     @staticmethod
     def lost_race(error: OperationalError) -> bool:
-        return error.args[:1] in ((1020,), (1213,))
+        # The last is a deadlock over a table's next generated id.
+        return error.args[:1] in ((1020,), (1213,), (1467,))
 
     @staticmethod
     def timed_out(error: OperationalError) -> bool:

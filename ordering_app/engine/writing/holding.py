@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TypeVar
 
 from django.db import connections, router
-from django.db.models import Model
+from django.db.models import ForeignKey, Model
 from django.db.transaction import TransactionManagementError
 
 from ordering_app.engine.reading import tallies
@@ -16,6 +16,7 @@ from ordering_app.engine.storage.locks import Locks
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.storage.versions import get_versions
 from ordering_app.engine.types import AnyQuerySet, Group, Into, Row
+from ordering_app.engine.values import as_stored
 from ordering_app.engine.writing.operation import Hooks
 
 T = TypeVar("T")
@@ -39,7 +40,7 @@ def get_version(queryset: AnyQuerySet) -> str | None:
 def lock(queryset: AnyQuerySet) -> None:
     if Scope(queryset).store.connection.get_autocommit():
         raise TransactionManagementError("Call lock_lists() inside transaction.atomic().")
-    run_locked(queryset, lambda: None)
+    Hold(queryset).run(lambda: None)
 
 
 def database_for_delete(row: Model, args: Sequence[object], kwargs: Mapping[str, object]) -> str:
@@ -70,16 +71,28 @@ def delete(queryset: AnyQuerySet, work: Callable[[], T]) -> T:
     return hold.run(counted)
 
 
-def run_locked(queryset: AnyQuerySet, work: Callable[[], T], *, into: Into | None = None) -> T:
-    """Call ``work`` in one transaction, holding the locks of a queryset's rows."""
-    return Hold(queryset, into=into).run(work)
+def run_saving(
+    queryset: AnyQuerySet, values: Mapping[str, object], work: Callable[[], T], *, new: bool
+) -> T:
+    """Call ``work``, which saves ``values`` in a queryset's row or a ``new`` one, under lock."""
+    fields, group = shape_of(queryset.model).group_fields, {}
+    for field in fields:
+        for name in values.keys() & {field.name, field.attname}:
+            value = values[name]
+            if isinstance(value, Model) and isinstance(field, ForeignKey):
+                value = getattr(value, field.target_field.attname, None)
+            group[field.attname] = as_stored(field, value)
+    if new and len(group) < len(fields):  # The model may fill in the rest as it is saved.
+        return work()
+    return Hold(queryset, rows=[] if new else None, checked=group).run(work)
 
 
 class Hold:
     """The locks of some rows, which the writes made inside ``run()`` do not take again.
 
     ``rows`` defaults to the whole queryset. ``into`` adds the groups that they
-    will move to or, with no rows, the group that a new row will join.
+    will move to or, with no rows, the group that a new row will join. ``checked``
+    stands for an ``into`` that holds stored values already.
     """
 
     def __init__(
@@ -88,12 +101,13 @@ class Hold:
         *,
         rows: Iterable[Row] | None = None,
         into: Into | None = None,
+        checked: Into | None = None,
         hooks: Hooks | None = None,
     ) -> None:
         given = list(rows or ())
         self.scope = scope = scope_for_write(queryset, given)
         self.pks = None if rows is None else scope.pks(given)
-        self.into = None if into is None else scope.parse_into(into)
+        self.into = checked if into is None else scope.parse_into(into)
         self.hooks = hooks or Hooks()
         self._groups = self._with_targets(
             scope.guess_groups(self.pks) if self.pks else self._stored_groups()

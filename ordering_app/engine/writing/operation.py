@@ -38,7 +38,7 @@ class Hooks:
         """Require some of ``if_version`` to be of these groups, and all such to be current."""
         touched = set(map(group_of_token, current.values()))
         # The API's ETag begins with a version, and serves as one.
-        given = (re.split("[.~]", each)[0] for each in self.if_version or ())
+        given = (re.split("[.~]", each)[0] for each in self.if_version or () if each)
         sent = {each for each in given if group_of_token(each) in touched}
         if not sent or not sent <= set(current.values()):
             raise StaleOrder("The list has changed since that version. Read it again, then retry.")

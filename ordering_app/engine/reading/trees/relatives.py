@@ -227,8 +227,11 @@ def updatable(rows: AnyQuerySet) -> AnyQuerySet:
     return rows.filter(pk__in=Subquery(pks, template="(SELECT * FROM (%(subquery)s) _u)"))
 
 
-def whole_tree(like: AnyQuerySet) -> AnyQuerySet:
-    """Return the nodes that the default manager shows, in a queryset's classes where they fit."""
+def whole_tree(like: AnyQuerySet, *, keep_base: bool = False) -> AnyQuerySet:
+    """Return the nodes that the default manager shows, in a queryset's classes where they fit.
+
+    With ``keep_base``, its queryset class fits only if it has that manager's methods too.
+    """
     holder = shape_of(like.model).model
     using, hints = like._db, like._hints  # type: ignore[attr-defined]
     # Routed only when it runs, so that update() and delete() reach the primary.
@@ -236,7 +239,7 @@ def whole_tree(like: AnyQuerySet) -> AnyQuerySet:
     if like.model._meta.concrete_model is not holder:
         return rows
     rows.model = rows.query.model = like.model
-    if isinstance(rows, type(like)):
+    if isinstance(rows, type(like)) or (keep_base and not isinstance(like, type(rows))):
         return rows
     return type(like)(like.model, rows.query, using, hints)
 
@@ -244,4 +247,4 @@ def whole_tree(like: AnyQuerySet) -> AnyQuerySet:
 def tree_of(node: models.Model) -> AnyQuerySet:
     """Return the nodes that an instance's reads choose from."""
     rows = type(node)._default_manager.db_manager(hints={"instance": node}).all()
-    return rows if type(node) is shape_of(type(node)).model else whole_tree(rows)
+    return rows if type(node) is shape_of(type(node)).model else whole_tree(rows, keep_base=True)
