@@ -12,7 +12,7 @@ from ordering_app.editing import reads
 from ordering_app.engine.reading.trees import totals
 from ordering_app.engine.reading.trees.reads import relatives_of
 from ordering_app.engine.shape import shape_of
-from ordering_app.engine.storage.querysets import having, plain
+from ordering_app.engine.storage.querysets import having, is_whole_table, plain
 from ordering_app.engine.types import AnyQuerySet, Ordering, Pk, Row
 
 # These take a queryset of any class, as a view's may be a list's, or have other uses for our names.
@@ -84,13 +84,13 @@ def child_counts(shown: AnyQuerySet, nodes: Sequence[Model]) -> dict[Pk, int]:
     """Return how many of each node's children are shown, by its primary key."""
     shape = shape_of(shown.model)
     links, rows = [shape.link_of(row) for row in nodes], shape.all_rows(shown.db).order_by()
-    if totals.may_repeat(shown) or shown.model._meta.concrete_model is not shape.model:
+    if is_whole_table(shown, shape):  # Where a node has many, this is twice as quick as grouping.
+        count = totals.child_count(shape, rows)
+        counts = dict(rows.filter(having(shape.link, links)).values_list(shape.link.attname, count))
+    else:  # Its joins may repeat a row.
         under = having(shape.parent, links)
         rows = rows.filter(under, pk__in=plain(shown).filter(under).values(shape.pk.attname))
         counts = dict(rows.values_list(shape.parent.attname).annotate(_count=Count("*")))
-    else:  # A count for each is twice as quick as grouping, where a node has many.
-        count = totals.child_count(shape, shown)
-        counts = dict(rows.filter(having(shape.link, links)).values_list(shape.link.attname, count))
     return {row.pk: counts.get(shape.link_of(row), 0) for row in nodes}
 
 

@@ -89,6 +89,7 @@ class Appending(ManyRelatedManager[_To, _Through]):
         """Hold just these, in this order if it is ours. Entries that stay keep their data."""
         ids = self._ids(objs)
         entries, defaults = self._entries, dict(resolve_callables(through_defaults or {}))
+        self._remove_prefetched_objects()  # type: ignore[attr-defined]
 
         def work() -> None:
             if clear:

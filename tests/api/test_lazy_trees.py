@@ -59,6 +59,21 @@ class TestCounts:
         assert counts(client.rows()) == "a01 c10 e10 f10 g00"
         assert counts(client.rows("?name=a")) == "a01"
 
+    @pytest.mark.parametrize(
+        "shown",
+        [
+            Node.objects.select_for_update().exclude(name="d"),
+            Node.objects.extra(where=["testapp_node.name <> 'd'"]),
+        ],
+    )
+    def test_follow_a_view_that_locks_or_has_raw_sql(self, serve, nodes, shown):
+        client = serve(Node, serializer_class=counting(), queryset=shown)
+        assert counts(client.rows(f"{nodes['b'].pk}/children/")) == "c20 e20"
+
+    def test_are_numbers_where_the_view_shows_nothing(self, serve):
+        client = serve(Node, serializer_class=counting(), queryset=Node.objects.none())
+        assert counts([accepted(client.post("/rows/", {"name": "x"}), 201)]) == "x00"
+
     @pytest.mark.parametrize("mixin", [SortableSerializerMixin, NestedTreeSerializerMixin])
     def test_take_no_query_per_row(self, serve, nodes, mixin, django_assert_num_queries):
         shown = Node.objects.exclude(name="e").only("name")

@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import partial
 
 import pytest
-from django.db import OperationalError, connection, models, transaction
+from django.db import IntegrityError, OperationalError, connection, models, transaction
 from django.db.models import Count
 from django.db.models.signals import pre_delete
 from django.test.utils import CaptureQueriesContext
@@ -240,6 +240,11 @@ def test_update_or_create_locks_its_lists_before_any_row(board, other_board, exi
     statements = [query["sql"] for query in queries]
     [lock] = [n for n, sql in enumerate(statements) if re.match("INSERT INTO .ordering_app", sql)]
     assert not [sql for sql in statements[:lock] if "LIMIT 21" in sql]
+
+
+def test_update_or_create_leaves_a_bad_foreign_key_to_the_database():
+    with pytest.raises(IntegrityError, match=r"(?i)foreign key"):
+        Card.objects.update_or_create(name="a", board_id=999)
 
 
 def test_update_or_create_takes_no_lock_for_an_edit(board):

@@ -4,6 +4,7 @@ import random
 
 import pytest
 from asgiref.sync import async_to_sync
+from django.db.models import Prefetch
 from django.db.models.signals import m2m_changed, post_save
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -201,3 +202,9 @@ def test_the_async_forms(playlist, songs):
         return "".join([song.name async for song in playlist.songs.all()])
 
     assert write() == "dbfez"
+
+
+def test_set_from_the_reverse_side_sees_past_a_filtered_prefetch(playlist, other, songs):
+    own = Prefetch("playlists", Playlist.objects.filter(name="own"))
+    Song.objects.prefetch_related(own).get(name="a").playlists.set([playlist])
+    assert (order(playlist.songs), order(other.songs)) == ("cadb", "bcd")

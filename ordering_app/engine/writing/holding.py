@@ -84,7 +84,8 @@ def run_saving(
             group[field.attname] = as_stored(field, value)
     if new and len(group) < len(fields):  # The model may fill in the rest as it is saved.
         return work()
-    return Hold(queryset, rows=[] if new else None, checked=group).run(work)
+    hold = Hold(queryset, rows=[] if new else None, checked=group)
+    return hold.run(work, between_lists=not new)
 
 
 class Hold:
@@ -132,8 +133,8 @@ class Hold:
         self._groups = self._with_targets(self._stored_groups())
         self.hooks.require(self.locks, self._groups)
 
-    def run(self, work: Callable[[], T]) -> T:
-        return self.locks.hold(self._confirm, work)
+    def run(self, work: Callable[[], T], *, between_lists: bool = True) -> T:
+        return self.locks.hold(self._confirm, work, between_lists=between_lists)
 
     @property
     def versions(self) -> dict[Group, str]:

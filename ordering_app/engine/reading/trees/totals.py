@@ -42,26 +42,21 @@ class _IsChild(Lookup):
         return walks.is_child(compiler.compile(self.lhs)[0], compiler.compile(self.rhs)[0]), ()
 
 
-def may_repeat(rows: AnyQuerySet) -> bool:
-    """Tell whether counting a queryset's table could differ from counting its rows."""
-    query = rows.query
-    return bool(len(query.alias_map) > 1 or query.distinct or query.annotations)
-
-
 def _shown(model: type[models.Model]) -> AnyQuerySet:
     """Return the rows that a model's default manager shows, each once."""
     rows: AnyQuerySet = model._default_manager.order_by()
-    if may_repeat(rows):
+    query = rows.query
+    if len(query.alias_map) > 1 or query.distinct or query.annotations:
         return type(rows)(model).order_by().filter(pk__in=plain(rows).values("pk"))
     return rows
 
 
 def child_count(shape: Shape, among: AnyQuerySet | None = None) -> Subquery:
-    """Count the children that the default manager shows, or ``among`` rows that do not repeat."""
+    """Count the children that the default manager shows, or those ``among`` plain rows."""
     rows = _shown(shape.model) if among is None else among
     is_child = _IsChild(F(shape.parent.attname), OuterRef(shape.link.attname))
     count = Func(Star(), function="COUNT", output_field=models.IntegerField())
-    return Subquery(plain(rows).order_by().filter(is_child).values_list(count))
+    return Subquery(plain(rows).filter(is_child).values_list(count))
 
 
 def over_subtree(model: type[models.Model], aggregate: Count | Sum) -> Expression:
