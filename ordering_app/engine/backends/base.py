@@ -112,6 +112,10 @@ class Backend(abc.ABC):
         """Return a value so that two expressions which hold it are seen to be the same."""
         return "%s", [value]
 
+    def fixing(self, column: str, value: object) -> Fragment:
+        """Return ``column = value``, for a range of the next column of an index."""
+        return f"{column} = %s", [value]
+
     # Conflicts
 
     @staticmethod

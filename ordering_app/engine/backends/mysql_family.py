@@ -141,6 +141,10 @@ class MySQLFamily(Backend, abc.ABC):
     def past_snapshot(self) -> str:
         return " FOR UPDATE" if self._keeps_snapshot else ""
 
+    def fixing(self, column: str, value: object) -> Fragment:
+        # Given an equality, the optimiser may read all that is equal, and ignore the range.
+        return f"{column} >= %s AND {column} <= %s", [value, value]
+
     def among(self, field: AnyField, values: Collection[Pk]) -> Fragment:
         text, params = super().among(field, values)
         if len(params) > MAX_PARAMETERS:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 from django.db.models import Exists, OuterRef
 
+from ordering_app.engine.reading.probes import pinned_group
 from ordering_app.engine.shape import Shape, shape_of
 from ordering_app.engine.storage.key_expressions import key_expression
 from ordering_app.engine.types import AnyField, AnyQuerySet, Into, Ordering, OrderingOrName
@@ -39,6 +40,9 @@ def orderings_for(queryset: AnyQuerySet) -> AnyQuerySet:
     names = scope_attnames(model)
     if not names:
         return orderings
+    if (group := pinned_group(queryset)) is not None:  # MariaDB would read all the group's rows.
+        values = dict(zip(shape_of(queryset.model).group_attnames, group, strict=True))
+        return orderings.filter(Exists(queryset.order_by()), **{n: values[n] for n in names})
     covered = Exists(queryset.order_by().filter(**{name: OuterRef(name) for name in names}))
     for name in names:
         if model._meta.get_field(name).null:

@@ -75,9 +75,10 @@ class KeyTable(Statements):
 
     # Counting
 
-    def _others(self, list_id: ListId) -> Fragment:
-        """Return what selects the rows of all other lists, as ranges of the index."""
+    def _others(self, list_id: ListId, limit: str = "") -> Fragment:
+        """Return a table of the rows of all other lists, read as ranges of the index."""
         ranges, same, params = [], dict[AnyField, object](), []
+        select = f"SELECT t.{self.names.pk} AS i FROM {self.names.table} t WHERE"
         for field, value in self.list_values(list_id).items():
             (where, values), column = self._matching(same), f"t.{self.names.columns[field]}"
             own = [self._prepare(field, value)]
@@ -85,27 +86,31 @@ class KeyTable(Statements):
             if field.null and value is not None:
                 tests["IS NULL"] = []
             for test, bound in tests.items():
-                ranges.append(f"({where} AND {column} {test})")
+                ranges.append(f"SELECT i FROM ({select} {where} AND {column} {test}{limit}) r")
                 params += values + bound
             same[field] = value
-        return f"FROM {self.names.table} t WHERE {' OR '.join(ranges)}", params
+        return f"({' UNION ALL '.join(ranges)}) x", params
 
     def keys_below_query(self, list_id: ListId, below: int) -> Fragment | None:
         """Return a query for how many of a list's keys are below one, if there is a quick one."""
         if self.ordering is None:
             return None
         table, owner, row, key = self._key_table
-        keys = f"FROM {table} o WHERE o.{owner} = %s AND o.{key} < %s"
-        params = [*self._join_params, below]
+        owned, params = self.backend.fixing(owner, *self._join_params)
+        keys = f"SELECT COUNT(*) FROM {table} WHERE {owned} AND {key} < %s"
         if not self.shape.list_fields:
-            return f"SELECT COUNT(*) {keys}", params
-        if not self.is_long(list_id, MANY):
+            return keys, [*params, below]
+        # Each range is limited too, as a database may fill the table before it reads it.
+        some, values = self._others(list_id, f" LIMIT {MANY + 1}")
+        many_others = f"SELECT 1 FROM {some} LIMIT 1 OFFSET {MANY}", values
+        if not self.is_long(list_id, MANY) or self._fetch(many_others):
             return None
         others, values = self._others(list_id)
-        if self.backend.fetch(f"SELECT 1 {others} LIMIT 1 OFFSET {MANY}", values):
-            return None
-        theirs = f"SELECT COUNT((SELECT 1 {keys} AND o.{row} = t.{self.names.pk})) {others}"
-        return f"SELECT (SELECT COUNT(*) {keys}) - ({theirs})", params * 2 + values
+        its_key = f"SELECT 1 FROM {table} WHERE {owner} = %s AND {row} = x.i AND {key} < %s"
+        return (
+            f"SELECT ({keys}) - (SELECT COUNT(({its_key})) FROM {others})",
+            [*params, below, *self._join_params, below, *values],
+        )
 
     # Reading
 
@@ -160,9 +165,10 @@ class KeyTable(Statements):
         (table, owner, row, key), names = self._key_table, self.names
         past, direction = (">=", "") if forward else ("<=", " DESC")
         start = f"SELECT {key} FROM {table} WHERE {owner} = %s AND {row} = %s"
+        owned, owners = self.backend.fixing(owner, *self._join_params)
         keys = (
-            f"(SELECT {row}, {key} FROM {table} WHERE {owner} = %s AND {key} {past} ({start}) "
-            f"AND {key} < {UNPLACED} ORDER BY {key}{direction} LIMIT {size}) o"
+            f"(SELECT {row}, {key} FROM {table} WHERE {owned} AND {key} {past} ({start}) AND "
+            f"{key} < {UNPLACED} ORDER BY {owner}{direction}, {key}{direction} LIMIT {size}) o"
         )
         where, params = self._matching(self.list_values(list_id))
         select = f"o.{row}, o.{key}, o.{row}, 1 FROM {keys}"
@@ -174,7 +180,7 @@ class KeyTable(Statements):
             )
         self._built[asked] = (
             f"SELECT {select} ORDER BY o.{key}{direction}, o.{row}{direction}",
-            [*params, *self._join_params * 2, self._prepare(self.shape.pk, pk)],
+            [*params, *owners, *self._join_params, self._prepare(self.shape.pk, pk)],
         )
         return self._built[asked]
 
