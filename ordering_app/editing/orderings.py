@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from django.core.exceptions import ObjectDoesNotExist
 
 from ordering_app.editing.errors import BadArgument
-from ordering_app.engine.reading.orderings import in_order, orderings_for, scope_attnames, scope_of
+from ordering_app.engine.reading.orderings import in_order, orderings_for, scope_in, scope_of
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.types import AnyQuerySet, Ordering, OrderingOrName
 from ordering_app.engine.values import parse_id
@@ -57,7 +57,7 @@ def by_name(rows: AnyQuerySet, name: OrderingOrName) -> Ordering:
 def of_list(rows: AnyQuerySet, values: Mapping[str, object], name: str) -> NamedOrdering:
     """Do the same for the list with these values, which may have no rows yet."""
     if model := shape_of(rows.model).ordering_model:
-        scope = {attname: values[attname] for attname in scope_attnames(model)}
+        scope = scope_in(model, values)
         if found := model._default_manager.using(rows.db).filter(name=name, **scope).first():
             return found
     raise _unknown(name)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, cast
 
 from django.db.models import Exists, OuterRef
@@ -23,6 +24,11 @@ def scope_attnames(ordering_model: type[NamedOrdering]) -> list[str]:
     return [name for name in shape_of(ordering_model.sortable).group_attnames if name in own]
 
 
+def scope_in(model: type[NamedOrdering], values: Mapping[str, object]) -> dict[str, object]:
+    """Return the ``filter()`` arguments for the orderings of the group with these values."""
+    return {name: values[name] for name in scope_attnames(model)}
+
+
 def scope_of(ordering: Ordering) -> dict[str, Any]:
     """Return the ``filter()`` arguments for the rows that an ordering covers."""
     if ordering is None:
@@ -42,7 +48,7 @@ def orderings_for(queryset: AnyQuerySet) -> AnyQuerySet:
         return orderings
     if (group := pinned_group(queryset)) is not None:  # MariaDB would read all the group's rows.
         values = dict(zip(shape_of(queryset.model).group_attnames, group, strict=True))
-        return orderings.filter(Exists(queryset.order_by()), **{n: values[n] for n in names})
+        return orderings.filter(Exists(queryset.order_by()), **scope_in(model, values))
     covered = Exists(queryset.order_by().filter(**{name: OuterRef(name) for name in names}))
     for name in names:
         if model._meta.get_field(name).null:
@@ -89,7 +95,7 @@ def _named(
     names = scope_attnames(model)
     named = model._default_manager.using(queryset.db).filter(name=name)
     if names and into.keys() >= {*names}:
-        return list(named.filter(**{each: into[each] for each in names})[:2])
+        return list(named.filter(**scope_in(model, into))[:2])
     found = list(orderings_for(queryset).filter(name=name)[:2])
     return list(named[:1]) if not found and names and not queryset.exists() else found
 

@@ -100,10 +100,11 @@ class KeyTable(Statements):
         keys = f"SELECT COUNT(*) FROM {table} WHERE {owned} AND {key} < %s"
         if not self.shape.list_fields:
             return keys, [*params, below]
+        if not self.is_long(list_id, MANY):
+            return None
         # Each range is limited too, as a database may fill the table before it reads it.
         some, values = self._others(list_id, f" LIMIT {MANY + 1}")
-        many_others = f"SELECT 1 FROM {some} LIMIT 1 OFFSET {MANY}", values
-        if not self.is_long(list_id, MANY) or self._fetch(many_others):
+        if self.backend.fetch(f"SELECT 1 FROM {some} LIMIT 1 OFFSET {MANY}", values):
             return None
         others, values = self._others(list_id)
         its_key = f"SELECT 1 FROM {table} WHERE {owner} = %s AND {row} = x.i AND {key} < %s"
@@ -148,11 +149,11 @@ class KeyTable(Statements):
 
     def _has_all_keys(self, list_id: ListId) -> bool:
         """Tell, where counting is the quicker way to know, that no row of a list lacks a key."""
-        keys, rows = self.keys_below_query(list_id, UNPLACED), self.count_query(list_id)
-        return (
-            keys is not None
-            and not self.backend.fetch(f"SELECT ({rows[0]}) - ({keys[0]})", rows[1] + keys[1])[0][0]
-        )
+        if (keys := self.keys_below_query(list_id, UNPLACED)) is None:
+            return False
+        rows = self.count_query(list_id)
+        [(keyless,)] = self.backend.fetch(f"SELECT ({rows[0]}) - ({keys[0]})", rows[1] + keys[1])
+        return not keyless
 
     def keys_query(self, list_id: ListId, pk: Pk, *, forward: bool, size: int) -> Fragment:
         """Return the query for the ordering's next keys, from that of a row on.

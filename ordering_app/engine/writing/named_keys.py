@@ -10,7 +10,7 @@ from django.db.models import Exists, OuterRef, Subquery
 
 from ordering_app.engine import keys
 from ordering_app.engine.backends import backend_of
-from ordering_app.engine.reading.orderings import scope_attnames, scope_of
+from ordering_app.engine.reading.orderings import scope_attnames, scope_in, scope_of
 from ordering_app.engine.shape import KEY, shape_of
 from ordering_app.engine.storage.locks import Locks
 from ordering_app.engine.storage.querysets import having, subquery
@@ -78,7 +78,7 @@ def keys_of(store: Store, model: type[NamedOrdering], pks: Collection[Pk]) -> An
 
 def _covering(store: Store, model: type[NamedOrdering], group: Group) -> AnyQuerySet:
     values = dict(zip(store.shape.group_attnames, group, strict=True))
-    scope = {name: values[name] for name in scope_attnames(model)}
+    scope = scope_in(model, values)
     orderings: AnyQuerySet = model._base_manager.using(store.using).filter(**scope)
     return orderings
 
