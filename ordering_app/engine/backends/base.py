@@ -15,9 +15,6 @@ from django.db.models import Expression, Func, TextField, Value
 from django.db.models.expressions import RowRange
 from django.utils.translation import gettext as _
 
-from ordering_app.engine.backends.finishing import finish
-from ordering_app.engine.backends.walks import Walks
-from ordering_app.engine.shape import Shape
 from ordering_app.engine.types import AnyField, Fragment, Held, Pk
 from ordering_app.engine.values import PLAIN_INTEGERS
 from ordering_app.exceptions import InvalidMove
@@ -49,7 +46,6 @@ class Expected(NamedTuple):
 
 
 class Backend(abc.ABC):
-    walks_class: type[Walks]
     #: Whether several statements, with all their results, can share a round trip.
     batches = False
     #: Whether ``(key, pk) > (a, b)`` seeks an index by itself.
@@ -72,7 +68,6 @@ class Backend(abc.ABC):
         #: The locks that this connection holds across several steps, and the aliases of those.
         self.held_locks: dict[str, Held] = {}
         self.held_aliases: dict[str, str] = {}
-        self._walks: dict[Shape, Walks] = {}
         self._idle_cursor: CursorWrapper | None = None
 
     def quote(self, name: str | None) -> str:
@@ -249,21 +244,6 @@ class Backend(abc.ABC):
 
     def run_deferred_checks(self) -> None:  # noqa: B027
         """Check now whatever would bar this transaction from altering a table next."""
-
-    # Reading
-
-    def walks(self, shape: Shape) -> Walks:
-        """Return the SQL that walks a tree."""
-        if finish not in self.connection.execute_wrappers:
-            # First, as Django takes a temporary wrapper off the end.
-            self.connection.execute_wrappers.insert(0, finish)
-        if shape not in self._walks:
-            self._walks[shape] = self.walks_class(self, shape)
-        return self._walks[shape]
-
-    def at_any_depth(self, statement: str) -> str:
-        """Lift the server's limit on the levels of a recursive statement."""
-        return statement
 
     # Text
 

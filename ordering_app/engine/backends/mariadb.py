@@ -8,10 +8,6 @@ class MariaDB(MySQLFamily):
     # Further levels would follow the trailing spaces of the first.
     weight = "WEIGHT_STRING(i LEVEL 1)"
 
-    def at_any_depth(self, statement: str) -> str:
-        # By default it stops at 1,000 levels, with only a warning.
-        return f"SET STATEMENT max_recursive_iterations = 4294967295 FOR {statement}"
-
     def alphabetical(self, text: Expression, language: str, natural: bool) -> Expression:
         alphabet = ALPHABETS.get(language, "")
         name = self._first_known(

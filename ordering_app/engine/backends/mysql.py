@@ -1,4 +1,3 @@
-import re
 from collections.abc import Sequence
 
 from django.db.backends.utils import CursorWrapper
@@ -19,11 +18,6 @@ class MySQL(MySQLFamily):
 
     def raised_versions(self, cursor: CursorWrapper, names: Sequence[str]) -> dict[str, int]:
         return {names[0]: cursor.lastrowid} if len(names) == 1 else {}
-
-    def at_any_depth(self, statement: str) -> str:
-        # By default it fails at 1,000 levels. Only the outermost query may carry the hint.
-        hint = r"\1 /*+ SET_VAR(cte_max_recursion_depth = 4294967295) */"
-        return re.sub(r"\b(SELECT|UPDATE|DELETE|INSERT)\b", hint, statement, count=1)
 
     def alphabetical(self, text: Expression, language: str, natural: bool) -> Expression:
         alphabet = ALPHABETS.get(language, "")

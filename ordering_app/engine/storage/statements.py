@@ -16,6 +16,7 @@ from django.utils.translation import gettext as _
 
 from ordering_app.engine.backends import backend_of
 from ordering_app.engine.backends.base import MAX_PARAMETERS, Expected
+from ordering_app.engine.backends.walks import walks_of
 from ordering_app.engine.keys import UNPLACED
 from ordering_app.engine.shape import Shape
 from ordering_app.engine.types import AnyField, Fragment, ListId, Ordering, Pk, Place
@@ -277,7 +278,7 @@ class Statements:
         return [self.pk_from_db(pk) for (pk,) in self._fetch(self.walk_query(start, down=down))]
 
     def walk_query(self, start: Fragment, *, down: bool) -> Fragment:
-        walks = self.backend.walks(self.shape)
+        walks = walks_of(self.backend.connection, self.shape)
         rows = walks.walk(f"{walks.pk} IN ({start[0]})", down=down)
         return f"SELECT i FROM ({rows}) _q", start[1]
 

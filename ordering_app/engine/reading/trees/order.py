@@ -17,8 +17,8 @@ from django.db.models import CharField, F, OuterRef, Q, QuerySet, Subquery, Text
 from django.db.models.sql import Query
 from django.db.models.sql.where import WhereNode
 
-from ordering_app.engine.backends import backend_of
-from ordering_app.engine.backends.walks import Level, Walks
+from ordering_app.engine.backends.walks import walks_of
+from ordering_app.engine.backends.walks.base import Level, Walks
 from ordering_app.engine.reading.trees.relatives import Walk
 from ordering_app.engine.shape import Shape
 from ordering_app.engine.storage.key_expressions import join_keys, key_expression
@@ -116,7 +116,7 @@ class Reader:
 
     def first(self, walk: Walk, count: int) -> Depths | None:
         """Return the first nodes below a start that is included, or None if that is no quicker."""
-        walks = backend_of(connections[self.using]).walks(self.shape)
+        walks = walks_of(connections[self.using], self.shape)
         if (order := self._order_sql(walks)) is None:
             return None
         depth = min(count, walk.levels or count) - 1

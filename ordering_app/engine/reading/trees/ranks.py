@@ -13,8 +13,8 @@ from django.db.models.lookups import Exact, In
 from django.db.models.sql import Query, UpdateQuery
 from django.db.models.sql.compiler import SQLCompiler
 
-from ordering_app.engine.backends import backend_of
-from ordering_app.engine.backends.finishing import Later
+from ordering_app.engine.backends.walks import walks_of
+from ordering_app.engine.backends.walks.finishing import Later
 from ordering_app.engine.reading.joins import Join, PairedColumn, Source
 from ordering_app.engine.reading.probes import Probe, conditions, probe
 from ordering_app.engine.reading.trees.order import Depths, Reader, SiblingOrder
@@ -104,7 +104,7 @@ class _Numbers(Join):
         rank, query = self.source, compiler.query.clone()
         field = _node_field(self.pk, rank.path)
         shape = shape_of(field.model)
-        walks = backend_of(connection).walks(shape)
+        walks = walks_of(connection, shape)
         alias, column = connection.ops.quote_name(self.table_alias), compiler.compile(self.pk)[0]
 
         def write() -> Fragment:
@@ -124,7 +124,7 @@ class _Numbers(Join):
 class _Number(PairedColumn):
     def as_sql(self, compiler: Any, connection: Any) -> Any:
         source: Any = self.join.source
-        walks = backend_of(connection).walks(shape_of(_node_field(self.join.pk, source.path).model))
+        walks = walks_of(connection, shape_of(_node_field(self.join.pk, source.path).model))
         alias = connection.ops.quote_name(self.join.table_alias)
         number = walks.joined_number(alias, compiler.compile(self.join.pk)[0])
         # A row without a node comes last on every database.
@@ -232,5 +232,5 @@ class Depth(Func):
             # The order has walked the tree already.
             number, params = compiler.compile(rank.number(query))
             return f"({number} & {2**_DEPTH_BITS - 1})", params
-        walks = backend_of(connection).walks(shape_of(parent.target.model))
+        walks = walks_of(connection, shape_of(parent.target.model))
         return walks.depth(compiler.compile(parent)[0], compiler.compile(link)[0]), ()

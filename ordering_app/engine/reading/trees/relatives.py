@@ -12,8 +12,8 @@ from django.db.models.sql import Query
 from django.db.models.sql.compiler import SQLCompiler
 from django.db.models.sql.where import AND, WhereNode
 
-from ordering_app.engine.backends import backend_of
-from ordering_app.engine.backends.walks import Walks
+from ordering_app.engine.backends.walks import walks_of
+from ordering_app.engine.backends.walks.base import Walks
 from ordering_app.engine.reading.probes import conditions, pinned
 from ordering_app.engine.shape import Shape, shape_of
 from ordering_app.engine.storage.querysets import plain
@@ -74,7 +74,7 @@ class Walk(Expression):
         return _InWalk(F(shape_of(self.model).pk.attname), self)
 
     def as_sql(self, compiler: SQLCompiler, connection: BaseDatabaseWrapper) -> tuple[str, Any]:
-        walks = backend_of(connection).walks(shape_of(self.model))
+        walks = walks_of(connection, shape_of(self.model))
         if not isinstance(self.start, Query):
             start, params = self.first_level(walks)
             if self.down and self.levels is None and isinstance(self.start, One):
@@ -128,7 +128,7 @@ class _InWalk(In):
         alone = query.count_active_tables() == 1 and conditions(query.where) == [self]
         if not (self.rhs.follows_outer_row if query.subquery else alone):
             return f"{column} IN {walk}", params
-        walks = backend_of(connection).walks(shape_of(self.rhs.model))
+        walks = walks_of(connection, shape_of(self.rhs.model))
         return f"{column} {walks.leading(walk)}", params
 
 
@@ -140,7 +140,7 @@ class Siblings(Expression):
         self.model, self.pk = model, pk
 
     def as_sql(self, compiler: SQLCompiler, connection: BaseDatabaseWrapper) -> tuple[str, Any]:
-        walks = backend_of(connection).walks(shape_of(self.model))
+        walks = walks_of(connection, shape_of(self.model))
         pk = walks.shape.pk.get_db_prep_value(self.pk, connection)
         return f"({walks.as_values(walks.siblings('%s'))})", (pk, pk)
 

@@ -27,7 +27,7 @@ from django.db.models.sql import Query
 from django.db.models.sql.compiler import SQLCompiler
 from django.db.models.sql.where import WhereNode
 
-from ordering_app.engine.backends import backend_of
+from ordering_app.engine.backends.walks import walks_of
 from ordering_app.engine.reading.joins import Join, PairedColumn, Source
 from ordering_app.engine.reading.probes import conditions, probe
 from ordering_app.engine.reading.trees import relatives
@@ -38,7 +38,7 @@ from ordering_app.engine.types import AnyField, AnyQuerySet, Fragment
 
 class _IsChild(Lookup):
     def as_sql(self, compiler: SQLCompiler, connection: BaseDatabaseWrapper) -> tuple[str, Any]:
-        walks = backend_of(connection).walks(shape_of(self.lhs.target.model))
+        walks = walks_of(connection, shape_of(self.lhs.target.model))
         return walks.is_child(compiler.compile(self.lhs)[0], compiler.compile(self.rhs)[0]), ()
 
 
@@ -110,7 +110,7 @@ class _Totals(Source):
 
     def _pairs(self, join: Join, compiler: Any) -> Fragment:
         connection, model = compiler.connection, self.values.model
-        walks = backend_of(connection).walks(shape_of(model))
+        walks = walks_of(connection, shape_of(model))
         query = self.values.chain()
         # Its tables must not hide those of an outer row.
         query.change_aliases({alias: f"_v{n}" for n, alias in enumerate(query.alias_map)})
@@ -127,11 +127,11 @@ class _Totals(Source):
         return walks.totals((sql, list(params)), self.function, distinct=self.distinct)
 
     def table(self, join: Join, compiler: Any) -> Fragment | None:
-        walks = backend_of(compiler.connection).walks(shape_of(self.values.model))
+        walks = walks_of(compiler.connection, shape_of(self.values.model))
         return None if walks.looks_up else self._pairs(join, compiler)
 
     def value(self, join: Join, compiler: Any) -> Fragment:
-        walks = backend_of(compiler.connection).walks(shape_of(self.values.model))
+        walks = walks_of(compiler.connection, shape_of(self.values.model))
         if not walks.looks_up:
             return super().value(join, compiler)
         pairs, params = self._pairs(join, compiler)

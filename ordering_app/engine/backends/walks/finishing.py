@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any, Self
 
-from ordering_app.engine.backends.walks import RECURSION
+from ordering_app.engine.backends.walks.base import RECURSION
 from ordering_app.engine.types import Fragment
 
 _LATER = "/* ordering_app: filled in as the statement runs */ %s"
@@ -49,5 +49,5 @@ def finish(
         if _LATER in sql:
             sql, params = _fill_in(sql, params)
         if RECURSION in sql:
-            sql = context["connection"]._ordering_app.at_any_depth(sql)
+            sql = context["connection"]._ordering_app_at_any_depth(sql)
     return execute(sql, params, many, context)
