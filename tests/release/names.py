@@ -1,8 +1,10 @@
-"""The names in the first release's manual, and what it takes for one to keep working."""
+"""The names in each release's manual, and what it takes for one to keep working."""
 
 import inspect
 from inspect import Parameter
 from pkgutil import resolve_name
+
+from tests.release import up_to
 
 _LIST_CALLS = """move reorder sort_by amove areorder asort_by in_order with_position
     write_positions get_version lock_lists"""
@@ -14,7 +16,7 @@ _DIALECT = """queryset get_queryset filter_backends lookup_field serializer_clas
 _UMBRACO = f"{_DIALECT} name_field create_date_field update_date_field"
 
 #: Each module's names, with their members.
-_DOCUMENTED = {
+_IN_0_1 = {
     "models": {
         "Sortable": """order_with_respect_to sort_key validate_move move_before move_after move_to
             move_up move_down swap get_position get_next get_previous""",
@@ -66,6 +68,40 @@ _DOCUMENTED = {
     },
 }
 
+_TREE_READS = "ancestors descendants with_depth with_child_count annotate_subtree as_tree"
+
+#: The names that are new in 0.2.
+_IN_0_2 = {
+    "models": {
+        "TreeSortable": "siblings get_depth is_descendant_of",
+        "Change": "undo",
+        "SortableManyToManyField": "",
+    },
+    "managers": dict.fromkeys(["TreeSortableQuerySet", "TreeSortableManager"], _TREE_READS),
+    "expressions": {"TreeOrder": "__init__"},
+    "forms": {
+        "SortableFormMixin": "",
+        "TreeNodeChoiceField": "__init__",
+        "TreeNodeMultipleChoiceField": "__init__",
+    },
+    "admin": {
+        "SortableAdmin": "poll_interval",
+        "SortableAdminMixin": "poll_interval",
+        "TreeSortableAdmin": "poll_interval",
+        "TreeSortableAdminMixin": "poll_interval",
+        "SubtreeListFilter": "",
+    },
+    "api": {
+        "SortableViewSetMixin": "move move_block",
+        "TreeSortableViewSetMixin": "move move_block",
+        "SubtreeFilter": "__init__",
+    },
+    "api.dialects": dict.fromkeys(
+        (name for name in _IN_0_1["api.dialects"] if name != "dialect_urls"), "extra_prefixes"
+    ),
+}
+_NEW_IN = {"0.1": _IN_0_1, "0.2": _IN_0_2}
+
 #: Projects override these, so even an optional argument that we began to pass would break them.
 _HOOKS = """validate_move has_reorder_permission get_sort_fields get_sort_expression get_item_types
     get_projects get_token get_key_owner get_languages get_title""".split()  # noqa: SIM905
@@ -73,18 +109,22 @@ _HOOKS = """validate_move has_reorder_permission get_sort_fields get_sort_expres
 _POSITIONAL = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
 
 
-def documented():
-    for module, classes in _DOCUMENTED.items():
-        for name, members in classes.items():
-            yield f"ordering_app.{module}:{name}"
-            yield from (f"ordering_app.{module}:{name}.{member}" for member in members.split())
+def documented(release):
+    """Return the path of every name that a release documents."""
+    paths = []
+    for modules in map(_NEW_IN.get, up_to(release)):
+        for module, classes in modules.items():
+            for name, members in classes.items():
+                path = f"ordering_app.{module}:{name}"
+                paths += [path, *(f"{path}.{member}" for member in members.split())]
+    return list(dict.fromkeys(paths))
 
 
-def describe(path):
+def describe(path, release):
     """Return what a program may rely on in a class, function or option."""
     value = resolve_name(path)
     if inspect.isclass(value):
-        paths = [each for each in documented() if "." not in each.partition(":")[2]]
+        paths = [each for each in documented(release) if "." not in each.partition(":")[2]]
         return {"bases": [each for each in paths if resolve_name(each) in value.__mro__[1:]]}
     if not (inspect.isfunction(value) or inspect.ismethod(value)):
         return {"value": value} if isinstance(value, str) else {}

@@ -1,8 +1,11 @@
-"""Runs the first release, and writes down what it offers and stores.
+"""Runs a release, and writes down what it offers and stores.
 
-python -m tests.release.record    # With Django 5.2, so that the migrations suit every version
+python -m tests.release.record 0.2
+
+Use the latest Django 5.2, so that the migrations suit every version.
 """
 
+import base64
 import datetime
 import hashlib
 import json
@@ -12,17 +15,20 @@ import subprocess
 import sys
 import tempfile
 import uuid
+from functools import partial
 from pathlib import Path
 from unittest import mock
 
 import django
 from django.core.management import call_command
 from django.core.serializers.json import DjangoJSONEncoder
+from django.db import transaction
 
-from tests.release import HERE, names
+import tests
+from tests.release import COMMITS, HERE, names
 
-RELEASE = "a324a27"
-MIGRATIONS = HERE / "project/shop/migrations"
+#: The app that was written for each release, which therefore makes its migrations.
+APPS = {"0.1": "shop", "0.2": "music"}
 FILL = """from django.db import migrations
 
 from ordering_app.operations import FillSortKeys
@@ -34,7 +40,6 @@ class Migration(migrations.Migration):
     operations = [FillSortKeys("card", ["name"])]
 """
 A, B, C, D = (str(uuid.UUID(int=number)) for number in range(1, 5))
-NOW = datetime.datetime(2025, 1, 1, tzinfo=datetime.UTC)
 UMBRACO = "/umbraco/management/api/v1"
 BY_NAME = {"field": "Name", "direction": "Ascending"}
 
@@ -147,34 +152,79 @@ def write_rows():
     return {"path": task.module_path, "args": args, "kwargs": kwargs}
 
 
+def write_music():
+    from tests.helpers import make, make_tree
+    from tests.release.project.music.models import Genre, Playlist, Track
+
+    a, b, c = make(Track, "abc")
+    Playlist.objects.create(name="morning").tracks.add(c, a, b)
+    make_tree(Genre, "a(bcd)")["d"].delete()  # A tree counts its deletes in the table of locks.
+
+
+def write_steps():
+    """Leave undo steps of every kind in the admin. Return the change lists that have some."""
+    from tests.admin.helpers import move, sort, step
+    from tests.release.project.reading import browser
+    from tests.release.project.shop import models as shop
+
+    def rows(model, letters):
+        return [model.objects.get(name=letter) for letter in letters]
+
+    editor = browser()
+    urls = [f"/admin/shop/{name}/" for name in ("card", "slot", "page", "record")]
+    cards, slots, pages, records = urls
+    web = shop.RecordOrdering.objects.get().pk
+    answers = [
+        move(editor, cards, rows(shop.Card, "e"), into='{"board": "1"}'),
+        move(editor, cards, rows(shop.Card, "bc"), position=1),
+        sort(editor, cards, query="?board__id__exact=1", direction="desc"),
+        *(step(editor, cards) for _ in range(3)),
+        move(editor, slots, rows(shop.Slot, "a"), position=0),
+        move(editor, pages, rows(shop.Page, "c"), parent=B),
+        sort(editor, records, query=f"?_ordering={web}", recursive="on"),
+        move(editor, records, rows(shop.Record, "d"), position=0),
+        move(editor, records, rows(shop.Record, "b"), parent=4, ordering=web),
+        step(editor, records),
+        step(editor, pages),
+    ]
+    assert all(answer.status_code in (200, 302) for answer in answers), answers
+    return urls
+
+
 def dump_tables():
     from django.apps import apps
 
+    def stored(row, field):
+        value = getattr(row, field.attname)
+        return base64.b64encode(value).decode() if isinstance(value, bytes) else value
+
     models = [apps.get_model("auth.User"), apps.get_model("contenttypes.ContentType")]
-    for label in ("ordering_app", "shop"):
-        models += apps.get_app_config(label).get_models()
+    labels = {"ordering_app", *APPS.values()}
+    models += [model for model in apps.get_models() if model._meta.app_label in labels]
     return {
         model._meta.db_table: [
-            {field.column: getattr(row, field.attname) for field in model._meta.concrete_fields}
+            {field.column: stored(row, field) for field in model._meta.concrete_fields}
             for row in model._base_manager.order_by("pk")
         ]
         for model in models
     }
 
 
+def in_rollback(function, *args):
+    with transaction.atomic():
+        result = function(*args)
+        transaction.set_rollback(True)
+    return result
+
+
 def observe(task):
-    from django.db import transaction
     from django.utils.module_loading import import_string
 
     from tests.release.project.reading import ask, client, groups, orders
 
     def outcome(work):
         before = orders()
-        with transaction.atomic():
-            found = work()
-            found["orders"] = dict(orders().items() - before.items())
-            transaction.set_rollback(True)
-        return found
+        return {**work(), "orders": dict(orders().items() - before.items())}
 
     def run_task():
         import_string(task["path"]).call(*task["args"], **task["kwargs"])
@@ -185,15 +235,15 @@ def observe(task):
         "orders": orders(),
         "versions": {label: rows.get_version() for label, rows in groups().items()},
         "etags": {path: client().get(path)["ETag"] for path in tagged},
-        "task": {"queued": task, "outcome": outcome(run_task)},
+        "task": {"queued": task, "outcome": in_rollback(outcome, run_task)},
         "requests": [
-            {"request": request, "outcome": outcome(lambda request=request: ask(*request))}
+            {"request": request, "outcome": in_rollback(outcome, partial(ask, *request))}
             for request in REQUESTS
         ],
     }
 
 
-def save(name, value):
+def save(release, name, value):
     """Write JSON with a line for each row, name or request."""
 
     def lines(value, levels):
@@ -204,38 +254,54 @@ def save(name, value):
         pairs = (f"{lines(key, 0)}: {lines(each, levels - 1)}" for key, each in value.items())
         return "{\n" + ",\n".join(pairs) + "\n}"
 
-    (HERE / f"{name}.json").write_text(lines(value, 1 if name == "names" else 3) + "\n", "utf-8")
+    text = lines(value, 1 if name == "names" else 3)
+    (HERE / release / f"{name}.json").write_text(text + "\n", "utf-8")
 
 
-def main(folder):
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=HERE.parents[1])
+def main(release, folder):
+    archive = subprocess.check_output(["git", "archive", COMMITS[release]], cwd=HERE.parents[1])
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     sys.path.insert(0, str(folder))
+    tests.__path__.insert(0, str(folder / "tests"))  # Its own helpers know how its admin talks.
+    os.environ["RELEASE"] = release
     os.environ["DATABASE_URL"] = f"sqlite:///{folder}/db.sqlite3"
     os.environ["DJANGO_SETTINGS_MODULE"] = "tests.release.project.settings"
-    for path in MIGRATIONS.glob("0*.py"):
+    migrations = HERE / "project" / APPS[release] / "migrations"
+    for path in migrations.glob("0*.py"):
         path.unlink()
     django.setup()
     assert Path(sys.modules["ordering_app"].__file__).is_relative_to(folder)
 
     manual = "".join(path.read_text() for path in (folder / "README.md", *folder.glob("docs/*.md")))
-    for path in names.documented():
+    paths = names.documented(release)
+    for path in paths:
         assert re.split("[.:]", path.removesuffix(".__init__"))[-1] in manual, path
-    save("names", {path: names.describe(path) for path in names.documented()})
+    save(release, "names", {path: names.describe(path, release) for path in paths})
 
     from django.test.utils import setup_test_environment
 
+    from tests.release.project import HAS_MUSIC
+    from tests.release.project.reading import on_the_day_of_recording, retrace_steps
+
     setup_test_environment()
-    call_command("makemigrations", "shop", "--no-header", verbosity=0)
-    (MIGRATIONS / "0002_fill.py").write_text(FILL)
+    call_command("makemigrations", APPS[release], "--no-header", verbosity=0)
+    if release == "0.1":
+        (migrations / "0002_fill.py").write_text(FILL)
     call_command("migrate", verbosity=0)
-    with mock.patch("django.utils.timezone.now", return_value=NOW):
-        task = write_rows()
-    migration = (folder / "ordering_app/migrations/0001_initial.py").read_bytes()
-    digest = hashlib.sha256(migration).hexdigest()
-    save("stored", {"migration": digest, "tables": dump_tables(), **observe(task)})
+    with on_the_day_of_recording():
+        task, urls = write_rows(), []
+        if HAS_MUSIC:
+            write_music()
+            urls = write_steps()
+    digests = {
+        path.stem: hashlib.sha256(path.read_bytes()).hexdigest()
+        for path in sorted(folder.glob("ordering_app/migrations/0*.py"))
+    }
+    stored = {"migrations": digests, "tables": dump_tables(), **observe(task)}
+    stored["steps"] = {url: in_rollback(retrace_steps, url) for url in urls}
+    save(release, "stored", stored)
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        main(Path(folder))
+        main(sys.argv[1], Path(folder))

@@ -8,14 +8,17 @@ from ordering_app.api import dialects
 from ordering_app.managers import SortableQuerySet
 from tests.docs import ROOT
 from tests.helpers import run_project
-from tests.release import names, recorded
+from tests.release import COMMITS, names, recorded
 
-NAMES = recorded("names")
+NAMES = recorded("0.1", "names")
+every_release = pytest.mark.parametrize("release", COMMITS)
 
 
-def test_every_documented_name_takes_what_it_took():
-    assert list(NAMES) == list(names.documented())
-    assert [f"{path} {how}" for path, old in NAMES.items() for how in names.breaks(path, old)] == []
+@every_release
+def test_every_documented_name_takes_the_arguments_that_it_took(release):
+    known = recorded(release, "names")
+    assert list(known) == names.documented(release)
+    assert [f"{path} {how}" for path, old in known.items() for how in names.breaks(path, old)] == []
 
 
 def test_the_documented_extras_remain():
@@ -25,13 +28,16 @@ def test_the_documented_extras_remain():
     assert {"demo", "icu", "openapi", "tasks", "test"} <= set(extras)
 
 
-def test_the_released_migration_is_untouched():
-    source = (ROOT / "ordering_app/migrations/0001_initial.py").read_text().encode()
-    assert hashlib.sha256(source).hexdigest() == recorded("stored")["migration"]
+@every_release
+def test_the_released_migrations_are_untouched(release):
+    for name, digest in recorded(release, "stored")["migrations"].items():
+        source = (ROOT / f"ordering_app/migrations/{name}.py").read_text().encode()
+        assert hashlib.sha256(source).hexdigest() == digest, name
 
 
-def test_a_program_and_a_database_of_the_release_work():
-    run_project("tests.release.project", "--migrations")
+@every_release
+def test_a_program_and_a_database_of_the_release_work(release):
+    run_project("tests.release.project", "--migrations", RELEASE=release)
 
 
 @pytest.mark.parametrize(

@@ -8,10 +8,11 @@ from django.utils.module_loading import import_string
 from ordering_app.exceptions import StaleOrder
 from tests.helpers import order, outline
 from tests.release import recorded
+from tests.release.project import RELEASE
 from tests.release.project.reading import ask, client, groups, orders
 from tests.release.project.shop.models import Card, Page, Song
 
-STORED = recorded("stored")
+STORED = recorded(RELEASE, "stored")
 
 
 def within(new, old):

@@ -1,3 +1,4 @@
+from tests.release.project import HAS_MUSIC
 from tests.settings import *  # noqa: F403
 from tests.settings import DATABASES, INSTALLED_APPS
 
@@ -7,6 +8,7 @@ INSTALLED_APPS = [
     "rest_framework",
     "ordering_app",
     "tests.release.project.shop",
+    *(["tests.release.project.music"] if HAS_MUSIC else []),
 ]
 DATABASES = {"default": DATABASES["default"]}
 ROOT_URLCONF = "tests.release.project.urls"

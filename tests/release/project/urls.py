@@ -6,7 +6,7 @@ from rest_framework import routers, serializers, viewsets
 from ordering_app import api
 from ordering_app.admin import SortableAdmin, SortableTabularInline, TreeSortableAdmin
 from ordering_app.api import dialects
-from tests.release.project.shop.models import Board, Card, Entry, Page, Record, Task, Todo
+from tests.release.project.shop.models import Board, Card, Entry, Page, Record, Slot, Task, Todo
 
 
 class CardInline(SortableTabularInline):
@@ -15,7 +15,8 @@ class CardInline(SortableTabularInline):
 
 admin.site.register(Board, inlines=[CardInline])
 admin.site.register(Card, SortableAdmin, sort_fields=["name"], sort_languages=[("da", "Danish")])
-admin.site.register(Record, TreeSortableAdmin)
+admin.site.register(Slot, SortableAdmin)
+admin.site.register([Page, Record], TreeSortableAdmin)
 
 
 class CardSerializer(api.SortableSerializerMixin, serializers.ModelSerializer):
