@@ -18,6 +18,15 @@ def _quick_flush():
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _deprecations_fail_child_processes(pytestconfig):
+    """Commands, workers and servers that a test starts do not read pytest's settings."""
+    filters = [each for each in pytestconfig.getini("filterwarnings") if "pytest." not in each]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PYTHONWARNINGS", ",".join(filters))
+        yield
+
+
 @pytest.fixture
 def board(db):
     return BoardFactory()

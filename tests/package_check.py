@@ -70,7 +70,9 @@ def use(product: Product, node: Category) -> None:
 
 
 def run(*command, cwd):
-    done = subprocess.run(command, cwd=cwd, env=ENV, text=True, capture_output=True)
+    # Deprecations fail our own code, but not pip or the build tools.
+    strict = {"PYTHONWARNINGS": os.environ["PYTHONWARNINGS"]} if "manage.py" in command else {}
+    done = subprocess.run(command, cwd=cwd, env=ENV | strict, text=True, capture_output=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
