@@ -11,6 +11,7 @@ from typing import Any
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
+from ordering_app.editing import history
 from ordering_app.editing.editor import Editor
 from ordering_app.editing.outcome import Outcome
 from ordering_app.engine.types import AnyField, Group, Pk, Place
@@ -52,7 +53,10 @@ class Steps:
         try:
             undo(self._load(step), outcome)
         except (StaleOrder, self.editor.shape.model.DoesNotExist):
-            step.delete()  # It cannot apply, and would hide the steps before it.
+            # The next step can never apply again, and would hide those before it. Any other
+            # was asked for by a page that is behind, and will apply when its turn comes.
+            if step == self.peek()[redo]:
+                step.delete()
             raise
         if not outcome.change:
             step.delete()
@@ -109,8 +113,10 @@ class _Undoing(Outcome):
 
     def describe(self) -> str:
         if self.change.action == "move":
-            return _("Redid the move.") if self.step.undone else _("Undid the last move.")
-        return _("Redid the sort.") if self.step.undone else _("Undid the last sort.")
+            message = _("Redid the move.") if self.step.undone else _("Undid the last move.")
+        else:
+            message = _("Redid the sort.") if self.step.undone else _("Undid the last sort.")
+        return history.mention(message, self.change.ordering)
 
     def found(self, places: Mapping[Pk, Place]) -> None:
         self.editor.permit(self._require_visible(places))

@@ -68,7 +68,7 @@ def test_undo_returns_rows_to_their_parents_in_every_ordering(client, serve, boa
     assert answer["message"] == "Moved 3 pages to position 2 in “e”. Ordering: Web."
     move(client, url, undo=answer["undo"], ordering=web)
     assert (outline(Page), outline(Page, web)) == ("a(bcd)e(fg)", "a(dbc)e(fg)")
-    assert [message for _, message in history()][1:] == ["Undid the last move."]
+    assert [message for _, message in history()][1:] == ["Undid the last move. Ordering: Web."]
 
 
 def test_undo_never_overwrites_a_later_move(client, serve):

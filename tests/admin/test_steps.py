@@ -73,6 +73,20 @@ def test_a_change_to_one_list_leaves_the_steps_of_another(client, serve, board, 
     assert (order(board.card_set), order(other_board.card_set)) == ("ab", "dce")
 
 
+def test_a_step_that_is_asked_for_out_of_turn_is_refused_and_kept(client, serve):
+    a, b, c = make(Item, "abc")
+    url = serve(Item)
+    first, second = (move(client, url, [a], after=row).json()["undo"] for row in (b, c))
+    assert move(client, url, undo=first).status_code == 409
+    for each in (second, first):
+        move(client, url, undo=each)
+    assert order(Item) == "abc"
+    assert move(client, url, redo=second).status_code == 409
+    for each in (first, second):
+        move(client, url, redo=each)
+    assert order(Item) == "bca"
+
+
 def test_steps_are_their_authors_alone(client, serve):
     make(Memo, "ba")
     url = serve(Memo)
