@@ -51,16 +51,48 @@
     function arrange(parent, elements, cursor = parent.firstElementChild) {
         const focused = document.activeElement;
         for (const element of elements) {
-            if (element === cursor) {
-                cursor = cursor.nextElementSibling;
-            } else if (parent.moveBefore && element.parentElement === parent) {
-                parent.moveBefore(element, cursor); // This keeps an editor's iframe alive.
+            const here = element.parentElement === parent;
+            // Moving the focused element would scroll the page to it, so the others go round it.
+            if (element === cursor || (here && element.contains(focused))) {
+                cursor = element.nextElementSibling;
+            } else if (here && parent.moveBefore) {
+                parent.moveBefore(element, cursor); // This keeps a rich text field's iframe alive.
             } else {
                 parent.insertBefore(element, cursor);
             }
         }
         if (focused !== document.activeElement) {
             focused.focus({ preventScroll: true });
+        }
+    }
+
+    /**
+     * Keep the browser from filling in a form after Back or a reload. It goes by a field's name
+     * or index, and once rows have moved, those belong to another row. Call this when the page
+     * is ready, before any script has written to the form.
+     */
+    function ignoreRestoredFields(form) {
+        form.setAttribute("autocomplete", "off");
+        // Firefox fills in fields while it parses them, which is before any script can object.
+        HTMLFormElement.prototype.reset.call(form);
+    }
+
+    /**
+     * Make a double click on these controls count as one click. The second click is dropped
+     * wherever it lands, as the first may have closed a dialog or hidden the button.
+     */
+    function ignoreSecondClicks(selector) {
+        let began = false;
+        const listener = (event) => {
+            if (event.detail === 1) {
+                began = Boolean(event.target.closest(selector));
+            } else if (event.detail > 1 && began) {
+                event.preventDefault();
+                event.stopImmediatePropagation();
+            }
+        };
+        for (const type of ["mousedown", "click"]) {
+            document.addEventListener(type, listener, { capture: true });
         }
     }
 
@@ -111,6 +143,8 @@
         arrange,
         configure,
         create,
+        ignoreRestoredFields,
+        ignoreSecondClicks,
         isRightToLeft,
         post,
         ready,
