@@ -9,16 +9,16 @@ from django import forms
 from django.core.checks import CheckMessage, Error
 from django.core.exceptions import ImproperlyConfigured
 from django.db import models
-from django.db.models.fields.related_descriptors import ManyToManyDescriptor
-from django.utils.functional import cached_property
 
+from ordering_app._django.many_to_many import Descriptor, explicit_order
 from ordering_app.engine.shape import KEY, shape_of
 from ordering_app.models.many_to_many_forms import OrderedChoicesField
-from ordering_app.models.many_to_many_managers import Appending, InOrder, extended
+from ordering_app.models.many_to_many_managers import Appending, InOrder, Unordered
 from ordering_app.models.sortable import Sortable
 
 if TYPE_CHECKING:
     import typing_extensions
+    from django.db.models.fields.related_descriptors import ManyToManyDescriptor
 
     _To = TypeVar("_To", bound=models.Model)
     _Through = typing_extensions.TypeVar("_Through", bound=models.Model, default=Any)
@@ -30,14 +30,11 @@ else:
         pass
 
 
-class _Descriptor(ManyToManyDescriptor):  # type: ignore[type-arg]
-    @cached_property
-    def related_manager_cls(self) -> Any:
-        base = super().related_manager_cls
-        # A migration may come before the through model has its key.
+class _Descriptor(Descriptor):
+    def mixin(self) -> type | None:
         if not hasattr(self.through, KEY):
-            return base
-        return extended(Appending if self.reverse else InOrder, base, self.field)
+            return None  # A migration may come before the through model has its key.
+        return Appending if self.reverse else InOrder
 
 
 class SortableManyToManyField(_ManyToManyField[_To, _Through]):
@@ -68,6 +65,15 @@ class SortableManyToManyField(_ManyToManyField[_To, _Through]):
 
     def formfield(self, **kwargs: Any) -> forms.Field | None:
         return super().formfield(**{"form_class": OrderedChoicesField, **kwargs})
+
+    def save_form_data(self, instance: models.Model, data: Any) -> None:
+        # Django's own form field cleans to a queryset that is ordered as its choices are.
+        # A field of the project's can only put the order sent into a queryset with a Case.
+        if isinstance(data, models.QuerySet) and not any(
+            isinstance(term, models.Case) for term in explicit_order(data)
+        ):
+            data = Unordered(data)
+        super().save_form_data(instance, data)
 
     def check(self, **kwargs: Any) -> list[CheckMessage]:
         messages = super().check(**kwargs)

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Collection, Iterable, KeysView, Mapping, Sequence, Set
 from functools import partial
-from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
+from typing import Any, TypeVar
 
 from django.db import models, router
-from django.db.models.utils import resolve_callables
 
+from ordering_app._django import many_to_many as django_parts
+from ordering_app._django.through_columns import ordered_by
 from ordering_app.engine.reading.arguments import as_rows
-from ordering_app.engine.reading.entry_order import Relation, in_entry_order
-from ordering_app.engine.shape import KEY
+from ordering_app.engine.reading.entry_order import order_columns, order_terms
 from ordering_app.engine.types import AnyQuerySet, Into, Pk, Row, SortTerm, Versions
 from ordering_app.engine.writing import holding, moves, sorting
 from ordering_app.engine.writing.changes import Change
@@ -23,60 +23,39 @@ from ordering_app.managers.decorators import alters_data, in_thread
 _To = TypeVar("_To", bound=models.Model)
 _Through = TypeVar("_Through", bound=models.Model)
 
-if TYPE_CHECKING:
-    from django.db.models.fields.related_descriptors import ManyRelatedManager
-else:
 
-    class ManyRelatedManager(Generic[_To, _Through]):
-        """Stands for the class that Django makes for each relation."""
+class Unordered(list[Any]):
+    """Rows that stand in the order of a page or a query, which nobody chose for the relation."""
 
 
-def extended(mixin: type, base: type, relation: Relation) -> type:
-    return type(base.__name__, (mixin, base), {"_relation": relation, "_extends": (mixin, base)})
+def carries_order(objs: object) -> bool:
+    """Tell whether the caller of ``set()`` chose the order that ``objs`` come in."""
+    if isinstance(objs, models.QuerySet):
+        # Every query of a model has the order of its Meta or its default manager.
+        usual = django_parts.explicit_order(objs.model._default_manager.all())
+        chosen = django_parts.explicit_order(objs) not in ((), usual)
+        return chosen or django_parts.is_reversed(objs)
+    return isinstance(objs, KeysView) or not isinstance(objs, Set | Unordered)
 
 
-class _IdsInOrder(set[Pk]):
-    """Django keeps the ids to add in a set, which ``m2m_changed`` receivers may change."""
-
-    def __init__(self, ids: Iterable[Pk] = ()) -> None:
-        self._index = {each: at for at, each in enumerate(dict.fromkeys(ids))}
-        super().__init__(self._index)
-
-    def __iter__(self) -> Iterator[Pk]:
-        last = len(self._index)
-        return iter(sorted(super().__iter__(), key=lambda each: self._index.get(each, last)))
-
-    def difference(self, *others: Iterable[Any]) -> _IdsInOrder:
-        left = super().difference(*others)
-        return _IdsInOrder(each for each in self if each in left)
-
-
-class Appending(ManyRelatedManager[_To, _Through]):
-    """Either side of the relation: new entries go last, in the order given."""
-
-    _relation: Relation
-    _extends: tuple[type, type]
-    instance: models.Model
-    symmetrical: bool
-    target_field_name: str
-
-    def __call__(self, *, manager: str) -> Self:
-        base = type(super().__call__(manager=manager))
-        result: Self = extended(self._extends[0], base, self._relation)(self.instance)
-        return result
+class Appending(django_parts.ManagerMixin[_To, _Through]):
+    """Either side of the relation. Each write holds the locks of the lists that it changes."""
 
     @alters_data
     def add(self, *objs: _To | Pk, through_defaults: Mapping[str, Any] | None = None) -> None:
         """Append these, in the order given. Those that are there already stay put."""
-        add: Any = super().add
-        entries, defaults = self._entries, dict(resolve_callables(through_defaults or {}))
-        owners = self._owners(objs) if objs else []
-        if entries.has_lists:
-            # Django looks for each before it inserts it, and nobody may get in between.
-            entries.hold(owners, defaults, partial(add, *objs, through_defaults=defaults))
-            return
-        for obj, key in zip(objs, entries.last_keys(owners, len(objs)), strict=True):
-            add(obj, through_defaults={KEY: key, **defaults})
+        ids, defaults = self._ids_to_add(objs), django_parts.called(through_defaults)
+        self._forget_prefetched()
+        if ids:
+            self._entries.hold(self._owners(ids), partial(self._insert, ids, defaults), defaults)
+
+    @alters_data
+    def remove(self, *objs: _To | Pk) -> None:
+        self._entries.hold(self._owners(objs) if objs else [], partial(super().remove, *objs))
+
+    @alters_data
+    def clear(self) -> None:
+        self._entries.hold(self._owners(self._owning_rows()), super().clear)
 
     @alters_data
     def set(
@@ -86,109 +65,98 @@ class Appending(ManyRelatedManager[_To, _Through]):
         clear: bool = False,
         through_defaults: Mapping[str, Any] | None = None,
     ) -> None:
-        """Hold just these, in this order if it is ours. Entries that stay keep their data."""
-        ids = self._ids(objs)
-        entries, defaults = self._entries, dict(resolve_callables(through_defaults or {}))
-        self._remove_prefetched_objects()  # type: ignore[attr-defined]
+        """Leave just these rows. The entries that stay keep their data.
+
+        On the owner's side, a list or a queryset with ``order_by()`` sets the order too.
+        After a set or any other queryset, the rows that stay are in the order that they had.
+        """
+        self.set_base(objs, clear=clear, through_defaults=through_defaults)
+
+    @alters_data
+    def set_base(
+        self,
+        objs: Iterable[_To | Pk],
+        *,
+        clear: bool = False,
+        through_defaults: Mapping[str, Any] | None = None,
+        raw: bool = False,
+    ) -> None:
+        # From Django 6.1, loaddata calls this in place of set().
+        given, defaults = self._ids_to_add(objs), django_parts.called(through_defaults)
+        wanted, is_ordered = frozenset(given), carries_order(objs)
+        self._forget_prefetched()
 
         def work() -> None:
+            old = self._present()
+            kept = wanted.intersection(old)
+            ids = given
+            if not is_ordered:
+                ids = [each for each in old if each in kept]
+                ids += [each for each in given if each not in kept]
             if clear:
                 self.clear()
-            old: Set[Any] = frozenset() if clear else self._present(entries)
-            new = dict.fromkeys(each for each in ids if each not in old)
-            self.remove(*old - {*ids})
-            self.add(*new, through_defaults=defaults)
-            self._arrange(entries, ids, new)
+                old, kept = [], frozenset()
+            new = dict.fromkeys(each for each in ids if each not in kept)
+            arrange = partial(self._arrange, ids, new)
+            # Receivers of the last m2m_changed signal must find the final order.
+            if not new:
+                arrange()
+            self._remove({*old} - wanted, raw=raw)
+            if new:
+                self._insert([*new], defaults, arrange, raw=raw)
 
         # All the locks at once, those of the lists that lose an entry too, or two could deadlock.
-        others = self.symmetrical or not isinstance(self, InOrder)
-        concerned = {*ids, *self._present(entries)} if others else ()
-        entries.hold(self._owners(concerned), defaults, work)
+        owners = self._owners([*given, *self._owning_rows()])
+        self._entries.hold(owners, work, defaults, target=self._own_id if self.reverse else None)
 
-    def _present(self, entries: Entries) -> Set[Pk]:
-        """Return the ids of the rows that this manager gives."""
-        rows = self.using(entries.using).order_by()
-        found = rows.values_list(entries.source.target_field.attname, flat=True)
-        return {*map(entries.source.get_prep_value, found)}
-
-    def _arrange(self, entries: Entries, ids: Sequence[Pk], added: Collection[Pk]) -> None:
-        """Do nothing: the reverse side has no order of its own."""
+    def _insert(
+        self,
+        ids: Sequence[Pk],
+        defaults: Mapping[str, Any],
+        arrange: Callable[[], None] | None = None,
+        *,
+        raw: bool = False,
+    ) -> None:
+        """Do what Django's ``add()`` does, but in order, and ``arrange`` before ``post_add``."""
+        entries, own, sides = self._entries, self._own_id, (self.source_field, self.target_field)
+        missing = entries.missing(sides, own, ids)
+        adding = {*missing}
+        self._send("pre_add", adding, entries.using, raw=raw)
+        # A receiver may have changed the set.
+        new = [*(each for each in missing if each in adding), *adding.difference(missing)]
+        entries.append(sides, own, new, defaults)
+        if self.symmetrical:
+            entries.append(sides[::-1], own, entries.missing(sides[::-1], own, ids), defaults)
+        if arrange:
+            arrange()
+        self._send("post_add", adding, entries.using, raw=raw)
 
     @property
     def _entries(self) -> Entries:
         return Entries(self._relation, router.db_for_write(self.through, instance=self.instance))
 
+    def _present(self) -> list[Pk]:
+        """Return the ids of the rows that this manager gives, without trusting a prefetch."""
+        rows = self._related(self._all_rows()).using(self._entries.using).order_by()
+        found = rows.values_list(self.target_field.target_field.attname, flat=True)
+        return [*map(self.target_field.get_prep_value, found)]
+
+    def _owning_rows(self) -> list[Pk]:
+        """Return the ids of the related rows, if their own lists hold our instance."""
+        return self._present() if self.reverse or self.symmetrical else []
+
     def _owners(self, objs: Iterable[object]) -> list[Pk]:
-        """Return whose lists gain entries if these are added."""
-        return self._ids(objs)
+        """Return whose lists change if these rows are added or removed."""
+        others = self._ids(objs) if self.reverse or self.symmetrical else []
+        return others if self.reverse else [self._own_id, *others]
 
-    def _ids(self, objs: Iterable[object]) -> list[Pk]:
-        """Return what an entry stores for each. Django refuses what cannot be added."""
-        given = list(objs)
-        super()._get_target_ids(self.target_field_name, given)  # type: ignore[misc]
-        field: Any = self.through._meta.get_field(self.target_field_name)
-        prepare, value_of = field.get_prep_value, field.get_foreign_related_value
-        return [prepare(value_of(o)[0] if isinstance(o, models.Model) else o) for o in given]
-
-    def _get_target_ids(self, target_field_name: str, objs: Iterable[object]) -> _IdsInOrder:
-        return _IdsInOrder(self._ids(objs))
+    def _arrange(self, ids: Sequence[Pk], added: Collection[Pk]) -> None:
+        if not self.reverse:  # The reverse side has no order of its own.
+            self._entries.arrange(self._own_id, ids, added)
 
 
-class InOrder(Appending[_To, _Through]):
+class InOrder(Appending[_To, _Through], django_parts.OrderingManagerMixin[_To, _Through]):
     """The owner's side. Rows and anchors are the related model's instances, or their ids."""
-
-    @property
-    def _owner(self) -> Pk:
-        source: Any = self.through._meta.get_field(self._relation.m2m_field_name())
-        owner: Pk = source.get_prep_value(self.related_val[0])
-        return owner
-
-    def _owners(self, objs: Iterable[object]) -> list[Pk]:
-        return [self._owner, *(self._ids(objs) if self.symmetrical else ())]
-
-    def _all_targets(self) -> AnyQuerySet:
-        """Return the rows of the manager that Django extended, whoever owns them."""
-        manager: Any = super(self._extends[1], self)
-        rows: AnyQuerySet = manager.get_queryset()
-        return rows
-
-    def get_queryset(self) -> models.QuerySet[_To]:
-        manager: Any = super()
-        rows: AnyQuerySet | None = manager.get_prefetch_cache()
-        if rows is None:
-            ordered = in_entry_order(self._all_targets(), self._relation, self._owner)
-            rows = manager._apply_rel_filters(ordered)
-        return rows
-
-    def _apply_rel_filters(self, queryset: AnyQuerySet) -> Any:
-        if not _has_own_order(queryset):
-            queryset = in_entry_order(queryset, self._relation, self._owner)
-        return super()._apply_rel_filters(queryset)  # type: ignore[misc]
-
-    def get_prefetch_querysets(
-        self, instances: Sequence[models.Model], querysets: Sequence[AnyQuerySet] | None = None
-    ) -> Any:
-        ordered = [
-            rows
-            if querysets and _has_own_order(rows)
-            else in_entry_order(rows, self._relation, None)
-            for rows in querysets or [self._all_targets()]
-        ]
-        return super().get_prefetch_querysets(instances, ordered)  # type: ignore[misc]
-
-    def _present(self, entries: Entries) -> Set[Pk]:
-        found = self._shown(entries).order_by().values_list(entries.target.attname, flat=True)
-        return {*map(entries.target.get_prep_value, found)}
-
-    def _arrange(self, entries: Entries, ids: Sequence[Pk], added: Collection[Pk]) -> None:
-        entries.arrange(self._owner, ids, added)
-
-    @alters_data
-    def set_base(self, objs: Iterable[Pk], **kwargs: Any) -> None:
-        # From Django 6.1, loaddata calls this in place of set().
-        objs = list(objs)
-        super().set_base(objs, **kwargs)  # type: ignore[misc]
-        self._entries.arrange(self._owner, self._ids(objs), ())
 
     @alters_data
     def move(
@@ -206,22 +174,25 @@ class InOrder(Appending[_To, _Through]):
         Give one of ``before``, ``after`` and ``position``, which counts from the
         end if negative and is clamped. ``into`` changes the entries' list.
         """
-        entries = self._entries
-        shown = self._shown(entries)
+        entries, shown = self._entries, self._shown()
         anchors = ([] if anchor is None else [anchor] for anchor in (before, after))
-        pks, *found = entries.find(shown, as_rows(rows), *anchors)
-        before, after = (next(iter(anchor), None) for anchor in found)
-        change = moves.move(
-            shown,
-            pks,
-            before=before,
-            after=after,
-            position=position,
-            into=into,
-            among=self._shown(entries, anybodys=True),
-            hooks=Hooks(if_version),
-        )
-        return self._wrote(change)
+        find = partial(entries.find, shown, as_rows(rows), *anchors)
+
+        def write(found: list[list[Pk]], hooks: Hooks) -> Change:
+            before, after = (next(iter(anchor), None) for anchor in found[1:])
+            return moves.move(
+                shown,
+                found[0],
+                before=before,
+                after=after,
+                position=position,
+                into=into,
+                among=self._shown(of_any_owner=True),
+                hooks=hooks,
+            )
+
+        self._forget_prefetched()
+        return entries.find_and_write(find, write, if_version)
 
     @alters_data
     def reorder(
@@ -230,11 +201,14 @@ class InOrder(Appending[_To, _Through]):
         """Give these rows, in this order, the places that they hold."""
         if isinstance(ids, str | bytes) or not isinstance(ids, Iterable):
             raise InvalidMove("reorder() takes a list of rows or ids.")
-        entries = self._entries
-        shown = self._shown(entries)
-        [pks] = entries.find(shown, as_rows(ids), ignore_missing=ignore_missing)
-        change = sorting.reorder(shown, pks, ignore_missing=ignore_missing, hooks=Hooks(if_version))
-        return self._wrote(change)
+        entries, shown = self._entries, self._shown()
+        find = partial(entries.find, shown, as_rows(ids), ignore_missing=ignore_missing)
+
+        def write(found: list[list[Pk]], hooks: Hooks) -> Change:
+            return sorting.reorder(shown, found[0], hooks=hooks)
+
+        self._forget_prefetched()
+        return entries.find_and_write(find, write, if_version)
 
     @alters_data
     def sort_by(self, *order_by: SortTerm, if_version: Versions = None) -> Change:
@@ -242,8 +216,9 @@ class InOrder(Appending[_To, _Through]):
 
         Equal rows keep their order, and NULLs go last in both directions.
         """
-        targets = self._apply_rel_filters(self._all_targets())
-        return self._wrote(self._entries.sort(self._owner, targets, order_by, Hooks(if_version)))
+        self._forget_prefetched()
+        targets = self._related(self._all_rows())
+        return self._entries.sort(self._own_id, targets, order_by, Hooks(if_version))
 
     amove = in_thread(move)
     areorder = in_thread(reorder)
@@ -251,29 +226,29 @@ class InOrder(Appending[_To, _Through]):
 
     def get_version(self) -> str | None:
         """Return a token that changes with this order, or None unless its rows are one list."""
-        return holding.get_version(self._entries.of(self._owner))
+        return holding.get_version(self._entries.of(self._own_id))
 
     @alters_data
     def lock_lists(self) -> None:
         """Take the lock of this order now, until the transaction ends."""
-        holding.lock(self._entries.of(self._owner))
+        holding.lock(self._entries.of(self._own_id))
 
-    def _shown(self, entries: Entries, *, anybodys: bool = False) -> AnyQuerySet:
+    def _in_order(self, rows: AnyQuerySet, owner: Pk | None) -> AnyQuerySet:
+        return ordered_by(rows, order_terms(self._relation, owner))
+
+    def _present(self) -> list[Pk]:
+        rows = self._shown().order_by(*(field.attname for field in order_columns(self._relation)))
+        found = rows.values_list(self.target_field.attname, flat=True)
+        return [*map(self.target_field.get_prep_value, found)]
+
+    def _shown(self, *, of_any_owner: bool = False) -> AnyQuerySet:
         """Return the entries whose rows this manager gives."""
+        entries, target = self._entries, self.target_field
         rows: AnyQuerySet = models.QuerySet(entries.model, using=entries.using)
-        rows = rows if anybodys else entries.of(self._owner)
-        if entries.target.null:
-            rows = rows.filter(**{f"{entries.target.attname}__isnull": False})
-        targets = self._all_targets()
-        if targets.query.has_filters():
-            values = targets.using(entries.using).values(entries.target.target_field.attname)
-            rows = rows.filter(**{f"{entries.target.attname}__in": values})
+        rows = rows if of_any_owner else entries.of(self._own_id)
+        if target.null:
+            rows = rows.filter(**{f"{target.attname}__isnull": False})
+        if django_parts.is_filtered(targets := self._all_rows()):
+            values = targets.using(entries.using).values(target.target_field.attname)
+            rows = rows.filter(**{f"{target.attname}__in": values})
         return rows
-
-    def _wrote(self, change: Change) -> Change:
-        self._remove_prefetched_objects()  # type: ignore[attr-defined]
-        return change
-
-
-def _has_own_order(queryset: AnyQuerySet) -> bool:
-    return bool(queryset.query.order_by or queryset.query.extra_order_by)

@@ -1,21 +1,27 @@
-"""The writes of a many-to-many relation, whose caller names targets and not their entries."""
+"""The writes of a many-to-many relation.
+
+In ``playlist.songs``, the playlist is the owner, the songs are the targets, and the rows of the
+through model are the entries. Callers name targets, but it is the entries that have an order.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 from django.db import models, router, transaction
 from django.db.models import Max
 
+from ordering_app._django.many_to_many import Relation
+from ordering_app._django.through_columns import ThroughColumn
 from ordering_app.engine import keys
-from ordering_app.engine.reading.entry_order import EntryColumn, Relation, order_terms
+from ordering_app.engine.reading.entry_order import order_terms
 from ordering_app.engine.shape import KEY, has_lists, shape_of
 from ordering_app.engine.storage.locks import Locks
 from ordering_app.engine.storage.querysets import having
 from ordering_app.engine.storage.store import Store
-from ordering_app.engine.types import AnyQuerySet, Group, Pk, Place, Row, SortTerm
+from ordering_app.engine.types import AnyQuerySet, Group, Pk, Place, Row, SortTerm, Versions
 from ordering_app.engine.values import as_stored, parse_id
 from ordering_app.engine.writing import inserts
 from ordering_app.engine.writing.changes import Change
@@ -25,6 +31,28 @@ from ordering_app.engine.writing.operation import Hooks, Operation
 from ordering_app.engine.writing.sort_terms import nulls_last
 from ordering_app.engine.writing.sorting import by_list, exchange
 from ordering_app.exceptions import InvalidMove
+
+#: The entries' two foreign keys: to a manager's own instance, then to the rows that it gives.
+Sides: TypeAlias = "tuple[models.ForeignKey[Any, Any], models.ForeignKey[Any, Any]]"
+#: The primary keys of some entries, for each argument of a call that names targets.
+_Found: TypeAlias = list[list[Pk]]
+
+
+class _EntriesChanged(Exception):
+    pass
+
+
+class _Confirming(Hooks):
+    """Stops a write if, once it has the lock, its targets have other entries than were found."""
+
+    def __init__(self, if_version: Versions, still_holds: Callable[[], bool]) -> None:
+        super().__init__(if_version)
+        self.still_holds = still_holds
+
+    def require(self, locks: Locks, groups: set[Group]) -> None:
+        super().require(locks, groups)
+        if not self.still_holds():
+            raise _EntriesChanged
 
 
 @dataclass
@@ -55,25 +83,30 @@ class Entries:
         return models.QuerySet(self.model, using=self.using).filter(owned)
 
     def hold(
-        self, owners: Collection[Pk], defaults: Mapping[str, object], work: Callable[[], None]
+        self,
+        owners: Collection[Pk],
+        work: Callable[[], None],
+        defaults: Mapping[str, object] | None = None,
+        *,
+        target: Pk | None = None,
     ) -> None:
-        """Call ``work`` under the locks of these owners' lists, new ones too."""
+        """Call ``work`` under the locks of these owners' lists, and of any that ``defaults`` name.
+
+        Two calls that replace all the owners of one ``target`` may have no owner in
+        common, so they take turns by a lock for that target.
+        """
         if not (self.has_lists and owners):
             with transaction.atomic(self.using):
                 return work()
-        store, sample = self.store, self.model(**defaults)
-        groups = set()
+        store, sample = self.store, self.model(**defaults or {})
+        fields, groups = store.shape.group_fields, set()
         for owner in owners:
             setattr(sample, self.source.attname, owner)
             groups.add(store.shape.group_of(inserts.list_of(sample)))
-        fields = store.shape.group_fields
-        if len(fields) == 1:
-            return Locks(store, groups).hold(lambda: None, work, between_lists=False)
-        # An owner has several lists, and may have none yet. This lock stands for them all.
-        groups |= {
-            tuple(as_stored(f, owner) if f == self.source else None for f in fields)
-            for owner in owners
-        }
+        # An owner may have several lists, and none yet. The lock with only its id stands for all.
+        ids = [as_stored(self.source, owner) for owner in owners]
+        ids += [] if target is None else [f"{self.target.name}={target}"]
+        groups |= {tuple(each if f == self.source else None for f in fields) for each in ids}
         locks = Locks(store, groups | self._groups(*owners))
         return locks.hold(lambda: locks.require(self._groups(*owners)), work, between_lists=False)
 
@@ -83,7 +116,27 @@ class Entries:
         rows = self.of(*owners)
         return scope_for_write(rows).groups(rows)
 
-    def last_keys(self, owners: Collection[Pk], count: int) -> range:
+    def missing(self, sides: Sides, own: Pk, ids: Sequence[Pk]) -> list[Pk]:
+        """Return, in order and once each, the ``ids`` that no entry joins to ``own``."""
+        near, far = sides
+        rows = self.model._default_manager.using(self.using).order_by()
+        rows = rows.filter((near.attname, own), (f"{far.attname}__in", ids))
+        found = {*map(far.get_prep_value, rows.values_list(far.attname, flat=True))}
+        return [each for each in dict.fromkeys(ids) if each not in found]
+
+    def append(
+        self, sides: Sides, own: Pk, ids: Sequence[Pk], defaults: Mapping[str, object]
+    ) -> None:
+        """Create the entries that join each of ``ids`` to ``own``, last in their lists."""
+        near, far = sides
+        rows = [self.model(**defaults, **{near.attname: own, far.attname: each}) for each in ids]
+        if rows and not self.has_lists and KEY not in defaults:
+            owners = {getattr(row, self.source.attname) for row in rows}
+            for row, key in zip(rows, self._last_keys(owners, len(rows)), strict=True):
+                setattr(row, KEY, key)
+        self.model._default_manager.using(self.using).bulk_create(rows)
+
+    def _last_keys(self, owners: Collection[Pk], count: int) -> range:
         """Return keys that follow all those of some owners, for a model in a migration."""
         last = self.of(*owners).aggregate(last=Max(KEY))["last"] or 0
         return range(last + keys.STEP, last + keys.STEP * (count + 1), keys.STEP)
@@ -94,7 +147,7 @@ class Entries:
             rows = self.of(owner)
             found = rows.order_by(KEY, "pk").values_list(self.target.attname, "pk")
             pks = self._matched(targets, found)
-            for pk, key in zip(pks, self.last_keys([owner], len(pks)), strict=True):
+            for pk, key in zip(pks, self._last_keys([owner], len(pks)), strict=True):
                 rows.filter(pk=pk).update(**{KEY: key})
             return
         store, shape = self.store, self.store.shape
@@ -114,7 +167,10 @@ class Entries:
         operation.run(work)
 
     def _matched(self, targets: Sequence[Pk], pairs: Iterable[tuple[Pk, Pk]]) -> list[Pk]:
-        """Return each target's entries: one for each mention, and the rest at its last."""
+        """Return the entries in the order of ``targets``.
+
+        A target with several entries gets one for each mention, and the rest at its last mention.
+        """
         entries = self._by_target(pairs)
         last = {target: at for at, target in enumerate(targets)}
         result: list[Pk] = []
@@ -130,6 +186,27 @@ class Entries:
         for target, pk in pairs:
             result.setdefault(self.target.get_prep_value(target), []).append(pk)
         return result
+
+    def find_and_write(
+        self,
+        find: Callable[[], _Found],
+        write: Callable[[_Found, Hooks], Change],
+        if_version: Versions,
+    ) -> Change:
+        """Write to the entries that ``find`` returns, and start again if those change meanwhile.
+
+        The entries decide which lists to lock, so they have to be found before the lock.
+        """
+        found = find()
+        while True:
+            try:
+                return write(found, _Confirming(if_version, lambda: find() == found))  # noqa: B023
+            except _EntriesChanged:
+                found = find()
+            except self.model.DoesNotExist:  # type: ignore[attr-defined]
+                missed, found = found, find()
+                if found == missed:
+                    raise
 
     def find(
         self, shown: AnyQuerySet, *each: Sequence[Row], ignore_missing: bool = False
@@ -192,7 +269,7 @@ class Entries:
         terms = (*nulls_last(targets.model, order_by), *order_terms(self.relation, owner))
         columns = (shape.pk, shape.key, *shape.list_fields)
         rows = targets.order_by(*terms).values_list(
-            *(EntryColumn(self.relation, owner, column) for column in columns)
+            *(ThroughColumn(self.relation, owner, column) for column in columns)
         )
         groups = self._groups(owner)
         operation = Operation(self.model, store, "sort", groups, hooks)
