@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from django.db import connections, models
-from django.db.models.query_utils import DeferredAttribute
 
+from ordering_app._django.commit_hooks import watch_for_rollback
 from ordering_app.engine.shape import KEY, Shape
 from ordering_app.engine.types import Place
 
@@ -16,7 +16,7 @@ class _NoKey(int):
     pass
 
 
-#: The key of an instance that was given none. To migrations and the database it is 0.
+#: The key of a new instance that was given none. It equals 0, but can be told from a given 0.
 NO_KEY = _NoKey()
 
 
@@ -25,41 +25,32 @@ def has_key(instance: models.Model) -> bool:
 
 
 class _Uncommitted(dict[str, Any]):
-    """Values saved inside a transaction. After a rollback they are a change again."""
+    """List values that were saved inside a transaction, and those that a rollback restores."""
 
     def __init__(self, values: Mapping[str, Any], previous: Mapping[str, Any], using: str) -> None:
         super().__init__(values)
-        self.previous: Mapping[str, Any] | None = previous
-        self.using = using
-        connections[using].on_commit(self.confirm)
+        if isinstance(previous, _Uncommitted) and previous.watch.committed:
+            previous = dict(previous)  # No rollback can reach further back, so let that go.
+        self.previous, self.watch = previous, watch_for_rollback(using)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return dict, (dict(_settled(self)),)
-
-    def confirm(self) -> None:
-        self.previous = None
-
-    def current(self) -> Mapping[str, Any]:
-        # Django has no rollback hook, but a rollback discards the commit hooks.
-        hooks = connections[self.using].run_on_commit
-        if self.previous is None or any(hook[1] == self.confirm for hook in hooks):
-            return self
-        return self.previous
+        # A pickle outlives the transaction, so it holds plain values.
+        return dict, (dict(_after_rollbacks(self)),)
 
 
 def loaded(instance: models.Model) -> Mapping[str, Any]:
     """Return the list values that an instance last read or wrote, by attname."""
-    return _settled(vars(instance).get("_loaded", {}))
+    return _after_rollbacks(vars(instance).get("_loaded", {}))
 
 
-def _settled(values: Mapping[str, Any]) -> Mapping[str, Any]:
-    while isinstance(values, _Uncommitted) and (current := values.current()) is not values:
-        values = current
+def _after_rollbacks(values: Mapping[str, Any]) -> Mapping[str, Any]:
+    while isinstance(values, _Uncommitted) and values.watch.is_rolled_back():
+        values = values.previous
     return values
 
 
 def as_loaded(row: object, shape: Shape) -> Place | None:
-    """Return where an instance was, or None for an id or for deferred fields."""
+    """Return an instance's place as it was loaded. An id or a deferred instance has none."""
     try:
         own = row.__dict__
         list_id = tuple(own["_loaded"][name] for name in shape.list_attnames)
@@ -77,22 +68,9 @@ def remember(instance: models.Model, values: Mapping[str, object], using: str) -
     if not values.items() <= known.items():
         values = {**known, **values}
         pending = known and connections[using].in_atomic_block
-        own = vars(instance)
-        own["_loaded"] = _Uncommitted(values, own["_loaded"], using) if pending else values
+        vars(instance)["_loaded"] = _Uncommitted(values, known, using) if pending else values
 
 
-def watch_peer_fetches(descriptor: DeferredAttribute) -> None:
-    """Note a deferred list value that ``FETCH_PEERS`` (Django 6.1) loads by assigning it."""
-    fetch_many = getattr(descriptor, "fetch_many", None)
-    if fetch_many is None:
-        return
-
-    def fetch_and_note(instances: list[models.Model]) -> None:
-        name = descriptor.field.attname
-        deferred = [row for row in instances if name not in row.__dict__]
-        fetch_many(instances)
-        for row in deferred:
-            if name in row.__dict__:
-                vars(row)["_loaded"] = {**loaded(row), name: row.__dict__[name]}
-
-    vars(descriptor)["fetch_many"] = fetch_and_note
+def note_loaded(instance: models.Model, attname: str) -> None:
+    """Note that a deferred list value has just been read from the database."""
+    vars(instance)["_loaded"] = {**loaded(instance), attname: getattr(instance, attname)}

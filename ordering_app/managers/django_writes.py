@@ -1,14 +1,15 @@
-"""Joins the writes of Django's own QuerySet to the engine."""
+"""Makes the writes that Django's ``QuerySet`` already has keep the order."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Mapping
-from functools import partial, wraps
+from functools import partial
 from typing import Any, TypeVar
 
 from django.core.exceptions import FieldError
 from django.db import models
 
+from ordering_app._django.bulk_create import prepare_bulk_create, wrap_bulk_create
 from ordering_app.engine.instances import NO_KEY, has_key, remember
 from ordering_app.engine.reading.joins import Join, PairedColumn
 from ordering_app.engine.shape import KEY, has_lists, shape_of
@@ -18,56 +19,46 @@ from ordering_app.engine.writing import holding, inserts
 _Model = TypeVar("_Model", bound=models.Model, covariant=True)
 
 
-def _append_in_bulk_create() -> None:
-    """Have every queryset's ``bulk_create()`` append the sortable rows that have no key.
+def _create_and_append(
+    queryset: AnyQuerySet,
+    create: Callable[..., list[models.Model]],
+    objs: Iterable[models.Model],
+    batch_size: int | None = None,
+    ignore_conflicts: bool = False,
+    update_conflicts: bool = False,
+    update_fields: Collection[str] | None = None,
+    *args: Any,
+    **kwargs: Any,
+) -> list[models.Model]:
+    """Run ``bulk_create()`` on any queryset of a sortable model, and append the keyless rows."""
+    rows = list(objs or ())
+    new = [row for row in rows if not has_key(row)]
+    if new and update_fields:  # Rows that are updated stay where they are.
+        update_fields = [name for name in update_fields if name != KEY]
+    options = (batch_size, ignore_conflicts, update_conflicts, update_fields, *args)
+    if not new:
+        return create(rows, *options, **kwargs)
 
-    It calls no hook of the model, and a model may have managers of any class.
-    """
-    create: Callable[..., list[models.Model]] = models.QuerySet.bulk_create
+    def write() -> list[Pk] | None:
+        create(rows, *options, **kwargs)
+        pks = [row.pk for row in new]
+        return None if ignore_conflicts or update_conflicts or None in pks else pks
 
-    @wraps(create)
-    def bulk_create(
-        self: AnyQuerySet,
-        objs: Iterable[models.Model],
-        batch_size: int | None = None,
-        ignore_conflicts: bool = False,
-        update_conflicts: bool = False,
-        update_fields: Collection[str] | None = None,
-        *args: Any,
-        **kwargs: Any,
-    ) -> list[models.Model]:
-        rows = list(objs)
-        new = [row for row in rows if not has_key(row)] if has_lists(self.model) else []
-        if new and update_fields:  # Rows that are updated stay where they are.
-            update_fields = [name for name in update_fields if name != KEY]
-        options = (batch_size, ignore_conflicts, update_conflicts, update_fields, *args)
-        if not new:
-            return create(self, rows, *options, **kwargs)
-
-        def write() -> list[Pk] | None:
-            create(self, rows, *options, **kwargs)
-            pks = [row.pk for row in new]
-            return None if ignore_conflicts or update_conflicts or None in pks else pks
-
-        for row in new:
-            row._prepare_related_fields_for_save("bulk_create")  # type: ignore[attr-defined]
-        self._for_write = True  # type: ignore[attr-defined]
-        inserts.insert(new, self.db, write)
-        return rows
-
-    models.QuerySet.bulk_create = bulk_create  # type: ignore[method-assign,assignment]
+    inserts.insert(new, prepare_bulk_create(queryset, new), write)
+    return rows
 
 
-_append_in_bulk_create()
+wrap_bulk_create(has_lists, _create_and_append)
 
 
 class WritesInOrder(models.QuerySet[_Model]):
     def bulk_create(self, objs: Iterable[Any], *args: Any, **kwargs: Any) -> list[_Model]:
         """Append the new rows in the order given, whatever keys they have."""
-        rows = list(objs)
-        for row in rows if has_lists(self.model) else ():
-            setattr(row, KEY, NO_KEY)
-        return super().bulk_create(rows, *args, **kwargs)
+        if has_lists(self.model):
+            objs = list(objs or ())
+            for row in objs:
+                setattr(row, KEY, NO_KEY)
+        return super().bulk_create(objs, *args, **kwargs)
 
     def bulk_update(
         self, objs: Iterable[Any], fields: Iterable[str], *args: Any, **kwargs: Any
@@ -91,7 +82,7 @@ class WritesInOrder(models.QuerySet[_Model]):
                     f"update() cannot read {name!r}. "
                     "Read it in a Subquery, or store positions with write_positions()."
                 )
-        # MariaDB would repeat the ordering in the UPDATE, which has no join to order by.
+        # Drop the ordering: MariaDB would repeat it in the UPDATE, which lacks the joined table.
         return super(WritesInOrder, self.order_by()).update(**kwargs)
 
     def update_or_create(
@@ -108,7 +99,8 @@ class WritesInOrder(models.QuerySet[_Model]):
         exists = found.exists()
         if exists and names.isdisjoint(defaults or ()):
             return write(defaults, create_defaults, **kwargs)
-        # Django locks rows first, and a move or an insert the list, so the two could deadlock.
+        # Django locks the row first, while a move locks the list first, and the two could deadlock.
+        # So take the list's lock before calling Django.
         updates = exists or create_defaults is None
         given = (defaults if updates else create_defaults) or {}
         values = {n: v() if n in names and callable(v) else v for n, v in given.items()}
@@ -120,7 +112,7 @@ class WritesInOrder(models.QuerySet[_Model]):
     def delete(self, *args: Any, **kwargs: Any) -> tuple[int, dict[str, int]]:
         delete = partial(super().delete, *args, **kwargs)
         if self.query.is_sliced or self.query.combinator or not has_lists(self.model):
-            return delete()  # It refuses the first two.
+            return delete()  # Django itself refuses a slice or a union.
         return holding.delete(self, delete)
 
     delete.queryset_only = True  # type: ignore[attr-defined]

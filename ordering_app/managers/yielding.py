@@ -1,4 +1,4 @@
-"""Lets a project keep a name that it used before this app did."""
+"""Keeps a method of ours from hiding one of the same name that a project already had."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ _Class = TypeVar("_Class", bound=type)
 
 
 class _Yielding:
-    """A method, unless a later base class has something of its name."""
+    """A method that gives way if a later base class defines the same name."""
 
     def __init__(self, owner: type, method: FunctionType) -> None:
         self.owner, self.method = owner, method
@@ -23,6 +23,8 @@ class _Yielding:
 
 
 def yielding(*names: str) -> Callable[[_Class], _Class]:
+    """Return a class decorator that makes these methods give way."""
+
     def decorate(cls: _Class) -> _Class:
         for name in names:
             setattr(cls, name, _Yielding(cls, vars(cls)[name]))

@@ -1,4 +1,4 @@
-"""Completes each model as it is defined, so that its own Meta need inherit nothing."""
+"""Completes each model as it is defined, so that its ``Meta`` need not inherit from ours."""
 
 from __future__ import annotations
 
@@ -6,16 +6,17 @@ from typing import Any
 
 from django.core.exceptions import ImproperlyConfigured
 from django.db import models
-from django.db.backends.utils import names_digest, split_identifier
-from django.db.models.fields.related_descriptors import ForeignKeyDeferredAttribute
 from django.db.models.signals import class_prepared
 from django.dispatch import receiver
 
-from ordering_app.engine.instances import watch_peer_fetches
+from ordering_app._django import declaring
+from ordering_app._django.declaring import set_meta_option
+from ordering_app._django.foreign_keys import extend_related_manager, on_peer_fetch
+from ordering_app.engine.instances import note_loaded
 from ordering_app.engine.reading.orderings import scope_attnames
 from ordering_app.engine.shape import KEY, Shape, shape_of
 from ordering_app.models.named import NamedOrdering
-from ordering_app.models.related import AppendingDescriptor, QuickForeignKeyAttribute
+from ordering_app.models.related import AddsAndRemoves, AddsByMoving
 from ordering_app.models.sortable import Sortable
 
 
@@ -27,16 +28,11 @@ def complete(sender: Any, **kwargs: Any) -> None:
         _complete_ordering(sender)
 
 
-def _set_option(model: Any, name: str, value: Any) -> None:
-    setattr(model._meta, name, value)
-    model._meta.original_attrs[name] = value  # Migrations read this.
-
-
 def _complete_sortable(model: Any) -> None:
     opts = model._meta
     declared = {codename for codename, _ in opts.permissions}
     if "reorder" not in opts.default_permissions and f"reorder_{opts.model_name}" not in declared:
-        _set_option(model, "default_permissions", (*opts.default_permissions, "reorder"))
+        set_meta_option(model, "default_permissions", (*opts.default_permissions, "reorder"))
     try:
         shape = shape_of(model)
     except ImproperlyConfigured:
@@ -44,22 +40,19 @@ def _complete_sortable(model: Any) -> None:
     model._list_attnames = shape.list_attnames
     if isinstance(shape.pk, models.CompositePrimaryKey):
         return
-    # A child inherits the ordering only of its first parent, which may be another model.
+    # A multi-table child gets an ordering too: Django passes on only that of its first base.
     if not opts.ordering and not opts.order_with_respect_to:
         last = "pk" if shape.model is model else shape.pk.attname
-        _set_option(model, "ordering", [*shape.list_attnames, KEY, last])
+        set_meta_option(model, "ordering", [*shape.list_attnames, KEY, last])
     if shape.model is not model:
         return
     index = _index(shape)
     if index not in opts.indexes:
-        _set_option(model, "indexes", [*opts.indexes, index])
+        set_meta_option(model, "indexes", [*opts.indexes, index])
     for field in shape.list_fields:
         if field.many_to_one:
-            field.related_accessor_class = AppendingDescriptor  # type: ignore[attr-defined]
-        descriptor = getattr(model, field.attname)
-        if type(descriptor) is ForeignKeyDeferredAttribute:
-            descriptor.__class__ = QuickForeignKeyAttribute
-        watch_peer_fetches(descriptor)
+            extend_related_manager(field, AddsAndRemoves if field.null else AddsByMoving)
+        on_peer_fetch(model, field.attname, note_loaded)
 
 
 def _index(shape: Shape) -> models.Index:
@@ -70,9 +63,7 @@ def _index(shape: Shape) -> models.Index:
         if not isinstance(field, models.TextField)
         and not (isinstance(field, models.CharField) and (field.max_length or 256) > 255)
     ]
-    index = models.Index(fields=list(dict.fromkeys(fields)))
-    index.set_name_with_model(shape.model)
-    return index
+    return declaring.index_on(shape.model, list(dict.fromkeys(fields)))
 
 
 def _complete_ordering(model: Any) -> None:
@@ -89,35 +80,24 @@ def _complete_ordering(model: Any) -> None:
         )
     holder._ordering_model = model
     scope = [model._meta.get_field(name).name for name in scope_attnames(model)]
-    unique_name = _unique(model._meta.db_table, *scope, "name")
-    _set_option(model, "constraints", [*model._meta.constraints, unique_name])
+    unique_name = declaring.unique_in(model._meta.db_table, *scope, "name")
+    set_meta_option(model, "constraints", [*model._meta.constraints, unique_name])
     model._keys = _key_model(model, holder)
-
-
-def _unique(table: str, *fields: str) -> models.UniqueConstraint:
-    table = split_identifier(table)[1]
-    name = f"{table[:20]}_{names_digest(table, *fields, length=8)}_uniq"
-    return models.UniqueConstraint(fields=fields, name=name)
 
 
 def _key_model(ordering: Any, sortable: Any) -> Any:
     """Define the model that holds each ordering's key for each row."""
     opts = ordering._meta
-    # Django 6.1 does not let database and Python cascades meet.
-    in_database = any(
-        hasattr(field.remote_field.on_delete, "on_delete_sql")
-        for field in (*opts.fields, *sortable._meta.fields)
-        if field.remote_field
-    )
+    # Django 6.1 does not allow cascades in the database and in Python in one chain of models.
+    in_database = any(map(declaring.cascades_in_database, (*opts.fields, *sortable._meta.fields)))
     on_delete = getattr(models, "DB_CASCADE" if in_database else "CASCADE")
-    schema, name = split_identifier(opts.db_table)
-    table = f"{name[:55]}_key"
+    table = declaring.table_beside(opts.db_table, "key")
     meta = {
         "app_label": opts.app_label,
         "apps": opts.apps,
-        "db_table": f'"{schema}"."{table}"' if schema else table,
+        "db_table": table,
         "default_permissions": (),
-        "constraints": [_unique(table, "ordering", "row")],
+        "constraints": [declaring.unique_in(table, "ordering", "row")],
         "indexes": [models.Index(fields=["ordering", KEY])],
     }
     return type(

@@ -33,7 +33,7 @@ class Sortable(SavesInOrder):
     order_with_respect_to: ClassVar[str | tuple[str, ...] | None] = None
 
     sort_key = models.BigIntegerField(
-        pgettext_lazy("ordering", "order"), default=NO_KEY, db_default=0, editable=False
+        pgettext_lazy("ordering", "order"), default=0, db_default=0, editable=False
     )
 
     objects: ClassVar[SortableManager[Self]] = SortableManager()
@@ -128,6 +128,9 @@ class Sortable(SavesInOrder):
         named_keys.require_covers(store, place.list)
         return store, place
 
+
+# Schema generators read the field's ``default``, and need a plain number there.
+Sortable._meta.get_field("sort_key").get_default = lambda: NO_KEY  # type: ignore[method-assign]
 
 # The engine skips the hook, and the queries for its argument, until it is overridden.
 Sortable.validate_move.__func__.allows_all = True  # type: ignore[attr-defined]

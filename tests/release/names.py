@@ -165,10 +165,14 @@ def _call_breaks(function, old):
         yield "has changed between async and plain"
     new, signature = describe_call(function), inspect.signature(function)
     positional, keywords = old["positional"], dict.fromkeys(old["keywords"])
+
+    def by_name(names):
+        return ["self"] * ("self" in names), {name: None for name in names if name != "self"}
+
     calls = {
         "every argument": (positional + ["more", "and more"] * old["many"], keywords),
-        "every argument by name": ([], dict.fromkeys(positional) | keywords),
-        "only the required arguments": ([], dict.fromkeys(old["required"])),
+        "every argument by name": by_name([*positional, *keywords]),
+        "only the required arguments": by_name(old["required"]),
     }
     for label, (args, kwargs) in calls.items():
         try:
