@@ -18,6 +18,16 @@ def test_modeltranslation_which_selects_columns_in_the_order_of_a_set(seed):
     run_project("tests.neighbours.translated", PYTHONHASHSEED=seed)
 
 
+def test_modelcluster():
+    require("modelcluster")
+    run_project("tests.neighbours.cluster")
+
+
+def test_ninja_and_strawberry():
+    require("ninja", "strawberry_django")
+    run_project("tests.neighbours.schemas")
+
+
 def test_cacheops():
     require("cacheops")
     import redis

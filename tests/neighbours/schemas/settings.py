@@ -1,0 +1,5 @@
+from tests.neighbours.settings import *  # noqa: F403
+from tests.neighbours.settings import INSTALLED_APPS
+
+INSTALLED_APPS += ["tests.neighbours.schemas"]
+ROOT_URLCONF = "tests.neighbours.schemas.urls"
