@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from django import forms
 from django.contrib.admin.views.autocomplete import AutocompleteJsonView
 from django.contrib.admin.widgets import AutocompleteSelect, ForeignKeyRawIdWidget
+from django.db import router
 from django.db.models import Model
 from django.http import HttpRequest
 from django.utils.translation import gettext as _
@@ -126,14 +127,40 @@ class EditableRows(_FormSet):
 
     def clean(self) -> None:
         super().clean()
-        shape = shape_of(self.form._meta.model)
         moved = [form for form in self.forms if form.is_valid() and "parent" in form.changed_data]
-        if not shape.is_tree or len(moved) < 2:
-            return
-        # Each form was checked against the stored tree, not against the other forms.
-        nodes = [form.instance for form in moved]
-        known = trees.lineage(shape.all_rows(nodes[0]._state.db), map(trees.parent_link, nodes))
-        known |= {shape.link_of(node): node for node in nodes}
-        for form in moved:
-            if form.instance in trees.climb(known, trees.parent_link(form.instance)):
-                form.add_error("parent", _("Together, these parents would form a cycle."))
+        if shape_of(self.model).is_tree and len(moved) > 1:
+            nodes = [form.instance for form in moved]
+            places = zip(nodes, ancestors_once_saved(nodes), strict=True)
+            report_cycles(dict(zip(moved, places, strict=True)))
+
+
+def ancestors_once_saved(nodes: Sequence[Model]) -> list[list[Model]]:
+    """Return the ancestors, root first, that each of these nodes has once all are saved."""
+    if not nodes:
+        return []
+    shape = shape_of(type(nodes[0]))
+    stored = shape.all_rows(router.db_for_write(shape.model, instance=nodes[0]))
+    known = trees.lineage(stored, map(trees.parent_link, nodes))
+    known |= {shape.link_of(node): node for node in nodes if not node._state.adding}
+    return [trees.climb(known, trees.parent_link(node)) for node in nodes]
+
+
+def report_cycles(places: Mapping[Any, tuple[Model, list[Model]]]) -> None:
+    """Give an error to each form whose node would be among its own ancestors.
+
+    Each form was checked against the stored tree, but not against the other forms.
+    """
+    for form, (node, ancestors) in places.items():
+        if node in ancestors:
+            form.add_error("parent", _("Together, these parents would form a cycle."))
+
+
+def refuse_restored_values(form: forms.BaseForm) -> None:
+    """Keep the browser from filling in a form's fields after Back, Forward or a reload.
+
+    It goes by a field's name. In a formset that holds an index, which is another row's once
+    rows have moved.
+    """
+    for field in form.fields.values():
+        # The admin wraps the widget of a relation in one that adds links.
+        getattr(field.widget, "widget", field.widget).attrs["autocomplete"] = "off"

@@ -167,6 +167,6 @@ def test_the_mixin_makes_a_generic_inline_sortable(client, change_url, board):
 def test_reordering_needs_permission(client, change_url, board, log_in, permissions, expected):
     url, rows = change_url(), make(Track, "ab", board=board)
     log_in(*permissions)
-    assert ("data-ordering-inline" in client.get(url).text) == (expected == "ba")
+    assert ("mayReorder&quot;: true" in client.get(url).text) == (expected == "ba")
     submit(client, url, rows, "1,0", **{"track_set-0-name": "edited"})
     assert order(Track) == expected

@@ -1,0 +1,243 @@
+"""The formset of an inline: each value reaches its own row, and the order on screen is saved."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from django import forms
+from django.contrib import messages
+from django.db.models import Model
+from django.http import HttpRequest
+from django.utils.functional import lazy
+from django.utils.translation import gettext as _
+
+from ordering_app._django.formsets import sort_loaded_rows
+from ordering_app.admin import client
+from ordering_app.admin.access import explain
+from ordering_app.admin.forms import refuse_restored_values
+from ordering_app.admin.groups import name_groups
+from ordering_app.editing import AnyQuerySet, Editor
+
+if TYPE_CHECKING:
+    from ordering_app.admin.inlines import SortableInlineMixin
+
+    _FormSet = forms.BaseModelFormSet[Any, Any]
+else:
+    _FormSet = object
+
+#: The forms' indexes in the order on screen. It is empty until a row is dragged, so
+#: an untouched page undoes nobody's move. No row carries a number, so blank rows stay blank.
+_SEQUENCE = "SEQUENCE"
+
+
+class RowFormSet(_FormSet):
+    """Goes before the formset class that the inline made.
+
+    The parent's admin may be any ``ModelAdmin``, which would answer an error of ours in
+    ``save()`` with a server error. So whatever can go wrong is found during validation.
+    """
+
+    sortable_inline: SortableInlineMixin
+    sortable_request: HttpRequest
+    may_reorder: bool
+    save_m2m: Callable[[], None]
+    _saving = False
+
+    @cached_property
+    def _editor(self) -> Editor:
+        # The parent's admin has settled permission, and its entry in the history is the record.
+        return Editor(self.sortable_inline.get_queryset(self.sortable_request), None, None)
+
+    @cached_property
+    def _owner(self) -> dict[str, Model]:
+        """The parent object by the name of its field, which may be a generic one."""
+        formset: Any = self
+        if hasattr(formset, "fk"):
+            return {formset.fk.name: formset.instance}
+        generic = self.sortable_inline.opts.private_fields
+        key = getattr(self.sortable_inline, "ct_fk_field", "")
+        return {f.name: formset.instance for f in generic if getattr(f, "fk_field", None) == key}
+
+    def get_queryset(self) -> AnyQuerySet:
+        return self._rows
+
+    @cached_property
+    def _rows(self) -> AnyQuerySet:
+        rows = super().get_queryset()
+        if ranks := {pk: rank for rank, pk in enumerate(self._pks_in_order(rows))}:
+            sort_loaded_rows(rows, lambda row: ranks.get(str(row.pk), len(ranks)))
+        return rows
+
+    def _pks_in_order(self, rows: AnyQuerySet) -> list[str]:
+        """Return the order in which to show the rows, or nothing to keep the queryset's."""
+        if not self.is_bound:
+            return []
+        # The admin titles the forms with the queryset's rows by index, and those may have moved.
+        count, name = min(self.initial_form_count(), self.absolute_max), self.model._meta.pk.name
+        return [self.data.get(f"{self.add_prefix(index)}-{name}", "") for index in range(count)]
+
+    def add_fields(self, form: Any, index: int | None) -> None:
+        super().add_fields(form, index)
+        refuse_restored_values(form)
+
+    @cached_property
+    def management_form(self) -> Any:
+        form = super().management_form
+        # Lazy, because the forms cannot be built before this one is.
+        options = lazy(self._options, str)()
+        widget = forms.HiddenInput({"data-ordering-inline": options})
+        form.fields[_SEQUENCE] = forms.CharField(required=False, widget=widget)
+        refuse_restored_values(form)
+        return form
+
+    def _options(self) -> str:
+        """Tell the script about the rows, and about the fields that split them into lists."""
+        shape = self._editor.shape
+        names = [name for name in shape.group_names if name not in self._owner]
+        fields = [field for name in names for field in shape.fields_named(name)]
+        stored = [form.instance for form in self.initial_forms if not form.instance._state.adding]
+        headings = name_groups(stored, names)
+        rows: list[dict[str, object]] = [{} for _form in self.forms]
+        for form, about in zip(self.forms, rows, strict=True):
+            row = form.instance
+            if not row._state.adding:
+                values = {field.name: field.value_to_string(row) for field in fields}
+                about.update(name=str(row), heading=headings[row.pk], values=values)
+            about.update(self._describe_node(form))
+        return client.configure(
+            rows=rows,
+            groupFields=[field.name for field in fields],
+            isTree=shape.is_tree and "parent" not in self._owner,
+            mayReorder=self.may_reorder,
+            refusals={
+                "list": _("To move a row to another list, change its fields."),
+                "parent": _("Here a row can only move among its siblings."),
+            },
+        )
+
+    def _describe_node(self, form: Any) -> dict[str, str]:
+        return {}
+
+    def clean(self) -> None:
+        super().clean()
+        if not any(self.errors):
+            self._validate_together()
+        if not any(self.errors):
+            self._lock_joined_groups()
+
+    def _validate_together(self) -> None:
+        """Report a unique value that another row would give up only after this one is saved."""
+        waiting = [form for form in self._in_saving_order(self.initial_forms) if form.has_changed()]
+        for constraint in self.model._meta.total_unique_constraints:
+            fields = [self.model._meta.get_field(name) for name in constraint.fields]
+            held = set()
+            for form in reversed(waiting):
+                new = {f.name: f.value_from_object(form.instance) for f in fields}
+                if form not in self.deleted_forms and repr(new) in held:
+                    error = form.instance.unique_error_message(self.model, constraint.fields)
+                    form.add_error(None, error)
+                old = {name: form.initial.get(name, value) for name, value in new.items()}
+                if None not in old.values() and old != new:
+                    held.add(repr(old))
+
+    def _lock_joined_groups(self) -> None:
+        """Take the locks that saving will need, while a long wait can still be a form error."""
+        for group in sorted(self._joined_groups(), key=str):
+            try:
+                self._editor.hold([], into=dict(group))[0].run(lambda: None)
+            except Exception as error:
+                if (reason := explain(error)) is None:
+                    raise
+                raise forms.ValidationError(reason) from error
+
+    def _joined_groups(self) -> set[tuple[tuple[str, object], ...]]:
+        shape = self._editor.shape
+        names, owner = {field.name for field in shape.list_fields}, self._owner
+        if any(row._state.adding for name, row in owner.items() if name in shape.group_names):
+            return set()  # Nobody else knows this list yet.
+        lists = (
+            self._editor.list_of(form.instance, owner)
+            for form in self.forms
+            if form.has_changed() and (form.instance._state.adding or names & {*form.changed_data})
+        )
+        # The model may fill in a group field only as it is saved.
+        return {
+            tuple(
+                (field.attname, each[field.attname])
+                for field in shape.group_fields
+                if field.null or each[field.attname] is not None
+            )
+            for each in lists
+        }
+
+    def _in_saving_order(self, some: list[Any]) -> list[Any]:
+        """Put deletions first, so that another row can take over their unique values."""
+        deleted = set(self.deleted_forms)
+        return sorted(some, key=lambda form: form not in deleted)
+
+    # Django saves the forms in the order of these two lists.
+
+    @property
+    def initial_forms(self) -> list[Any]:
+        found = super().initial_forms
+        return self._in_saving_order(found) if self._saving else found
+
+    @property
+    def extra_forms(self) -> list[Any]:
+        found = super().extra_forms
+        return self._in_saving_order(found) if self._saving else found
+
+    def save(self, commit: bool = True) -> Any:
+        self._saving = True
+        try:
+            saved = super().save(commit)
+        finally:
+            self._saving = False
+        if commit:
+            self._save_order()
+        else:
+            save_m2m = self.save_m2m
+
+            def finish() -> None:
+                save_m2m()
+                self._save_order()
+
+            self.save_m2m = finish
+        return saved
+
+    def _lists_on_screen(self) -> list[list[Model]]:
+        """Return the stored rows in the order on screen, by list. Nothing without a drag."""
+        sequence = self.data.get(self.add_prefix(_SEQUENCE))
+        if not (sequence and self.may_reorder):
+            return []
+        by_index = {str(index): form for index, form in enumerate(self.forms)}
+        dragged = [by_index.pop(index) for index in sequence.split(",") if index in by_index]
+        names, deleted = self._editor.shape.list_attnames, self.deleted_forms
+        lists: dict[tuple[object, ...], list[Model]] = {}
+        for form in (*dragged, *by_index.values()):
+            row = form.instance
+            if not row._state.adding and row.pk is not None and form not in deleted:
+                lists.setdefault(tuple(getattr(row, name) for name in names), []).append(row)
+        return [rows for rows in lists.values() if len(rows) > 1]
+
+    def _save_order(self) -> None:
+        editor, shape = self._editor, self._editor.shape
+        for rows in self._lists_on_screen():
+            try:
+                moved = set(
+                    editor.reorder([row.pk for row in rows], ignore_missing=True).change.pks
+                )
+            except Exception as error:
+                if (reason := explain(error)) is None:
+                    raise
+                message = _("The new order was not saved. %(reason)s") % {"reason": reason}
+                messages.error(self.sortable_request, message)
+                continue
+            # The parent's entry in the history is made from these.
+            self.changed_objects += [
+                (row, [str(shape.key.verbose_name)])
+                for row in rows
+                if getattr(row, shape.pk.attname) in moved and row not in self.new_objects
+            ]
