@@ -156,8 +156,8 @@
         }
 
         /** Return the rows in the order that saving gives them: one that changes list goes last. */
-        inSavedOrder(dragged) {
-            const rows = this.read().map((row) => this.describe(row));
+        inSavedOrder(found, dragged) {
+            const rows = found.map((row) => this.describe(row));
             const arrives = ({ known, list }) =>
                 dragged
                     ? list !== (known.lastList ?? list)
@@ -198,7 +198,8 @@
             if (this.removing) {
                 return;
             }
-            this.outline = this.outlineOf(this.inSavedOrder(dragged));
+            const found = this.read();
+            this.outline = this.outlineOf(this.inSavedOrder(found, dragged));
             const rows = this.outline.top.shown();
             for (const row of rows) {
                 const element = row.elements.at(-1);
@@ -209,7 +210,10 @@
                     row.handle.setAttribute("aria-label", text("move", { name: row.name }));
                 }
             }
-            this.show(this.withHeadings(rows));
+            const layout = this.withHeadings(rows);
+            if (layout.some((row, index) => row !== found[index])) {
+                this.show(layout);
+            }
             this.field.value = dragged ? rows.map((row) => row.index).join(",") : "";
         }
 
