@@ -18,6 +18,7 @@ from ordering_app.admin import trees
 from ordering_app.admin.access import Admin, editor_for
 from ordering_app.admin.client import isolate
 from ordering_app.editing import AnyQuerySet, Editor, shape_of
+from ordering_app.forms.mixins import validate_in_list
 
 if TYPE_CHECKING:
     _Form = forms.ModelForm[Any]
@@ -108,6 +109,9 @@ class _KeepsPlace(_Form):
         super().full_clean()
         for field in untouched:
             field.disabled = False
+        # In a formset, which gives a prefix, another form may be about to free a unique value.
+        if self.is_bound and not (self.prefix or self.errors or self.instance._state.adding):
+            validate_in_list(self, self.instance)
 
 
 def keeping_place(

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import Any
 
-from django.db.models import Model
+from django.db import IntegrityError, transaction
+from django.db.models import FileField, Model
 from django.utils.translation import gettext as _
 
 from ordering_app.editing import orderings, saving
 from ordering_app.editing.editor import Editor
 from ordering_app.editing.errors import BadArgument
+from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.store import Store
-from ordering_app.engine.types import AnyQuerySet
+from ordering_app.engine.types import AnyQuerySet, Ordering, parent_of, under
 from ordering_app.engine.writing import saves
 from ordering_app.engine.writing.operation import approve
 from ordering_app.exceptions import InvalidMove
@@ -25,16 +28,18 @@ def check(
     values: Mapping[str, object],
     place: Mapping[str, Any],
     anchors: AnyQuerySet | None,
-) -> None:
-    """Raise what ``saving.save()`` would for a row that has its new ``values``, and write nothing.
+) -> Model:
+    """Raise what ``saving.save()`` would for a row that has its new ``values``, and keep nothing.
 
-    A parent that only the anchor implies must be among the ``anchors`` too.
+    A parent that only the anchor implies must be among the ``anchors`` too. Return a copy
+    of the row, in the list that it would join.
     """
     shape, anchor = editor.shape, place.get("before", place.get("after"))
     store, row = Store(shape, editor.rows.db), copy.copy(row)
+    named = saving.names_parent(editor, values)
     if anchor is not None:
         assert anchors is not None
-        _join(editor, row, anchor, anchors, named=saving.names_parent(editor, values))
+        _join(editor, row, anchor, anchors, named=named)
         saves.validate(row, store.using)
     ordering = place.get("ordering")
     if ordering is not None:
@@ -42,10 +47,63 @@ def check(
             ordering = orderings.of_list(editor.rows, editor.list_of(row, {}), ordering)
         except InvalidMove as error:
             raise BadArgument(str(error), "ordering") from None
-    if row._state.adding or place.keys() <= {"ordering"}:
-        return
-    if anchor is not None or row.get_position(ordering=ordering) != place["position"]:
-        approve(store.in_ordering(ordering), "move", [shape.pk_of(row)])
+    if place.keys() <= {"ordering"} or getattr(shape.model.validate_move, "allows_all", False):
+        return row  # type: ignore[no-any-return]
+    with _stored_for_now(store, row) as stored:
+        if stored is not None:
+            if row._state.adding and anchor is not None and not named:
+                approve_parent(editor, stored)
+            if not _is_in_place(stored, place, ordering):
+                approve(store.in_ordering(ordering), "move", [shape.pk_of(stored)])
+    return row  # type: ignore[no-any-return]
+
+
+def approve_parent(editor: Editor, row: Model) -> None:
+    """Ask the veto about the parent that an anchor gave a new row, as about a move under it."""
+    shape = editor.shape
+    store, target = Store(shape, editor.rows.db), shape.list_of(row)
+    if shape.is_tree and parent_of(target) is not None:
+        [stored] = store.places([shape.pk_of(row)])
+        approve(store, "move", [stored.pk], [stored._replace(list=under(None, target))], target)
+
+
+@contextmanager
+def _stored_for_now(store: Store, row: Model) -> Iterator[Model | None]:
+    """Store a row's new values, without signals or files, and roll them back afterwards.
+
+    A veto reads the rows from the database, and is asked once the row has been saved.
+    Yield None if the row cannot be stored yet, as a view has still to complete it.
+    """
+    shape, rows = store.shape, store.rows()
+    fields = [f for f in shape.model._meta.concrete_fields if not f.generated and f != shape.key]
+    values = {f.attname: getattr(row, f.attname) for f in fields if not isinstance(f, FileField)}
+    with transaction.atomic(store.using):
+        stored = None
+        # bulk_create() raises ValueError for a model whose columns span several tables.
+        with suppress(IntegrityError, InvalidMove, ValueError), transaction.atomic(store.using):
+            if row._state.adding:
+                [new] = rows.bulk_create([shape.model(**values)])
+                # MySQL does not tell the new id, which is the highest of the locked list.
+                in_list = rows.filter(**shape.lookups(shape.list_of(new)))
+                stored = new if new.pk is not None else in_list.order_by("pk").last()
+            else:
+                own = rows.filter(pk=shape.pk_of(row))
+                old = own.values(*values.keys() - {shape.pk.attname, *shape.list_attnames}).get()
+                own.update(**{name: values[name] for name in old if values[name] != old[name]})
+                stored = own.get()
+        yield stored
+        transaction.set_rollback(True, store.using)
+
+
+def _is_in_place(row: Any, place: Mapping[str, Any], ordering: Ordering) -> bool:
+    """Tell whether placing a stored row would change nothing, so that no veto is asked."""
+    if "position" not in place:
+        find = row.get_next if "before" in place else row.get_previous
+        anchor, found = place.get("before", place.get("after")), find(ordering=ordering)
+        return found is not None and shape_of(type(row)).pk_of(anchor) == found.pk
+    now, wanted = row.get_position(ordering=ordering), place["position"]
+    past_the_end = wanted == -1 or wanted > now
+    return bool(now == wanted or (past_the_end and row.get_next(ordering=ordering) is None))
 
 
 def _join(editor: Editor, row: Model, anchor: Model, anchors: AnyQuerySet, *, named: bool) -> None:

@@ -1,5 +1,6 @@
 """Forms of an inline that are each valid, and depend on each other."""
 
+import django
 import pytest
 from django.contrib import admin
 
@@ -67,14 +68,17 @@ def test_only_nodes_of_the_same_group_are_offered_as_parents(client, url, board,
     assert offered("/staff/testapp/board/add/") == []
 
 
-def test_two_entries_that_exchange_their_songs_are_an_error(client):
+@pytest.mark.parametrize("deletes", [False, True])
+def test_an_entry_that_takes_a_later_entrys_song_is_saved_or_refused(client, deletes):
     songs = [Song.objects.create(title=title) for title in "ab"]
     playlist = Playlist.objects.create(name="p")
     playlist.songs.set(songs)
     data = {"name": "p", "entry_set-TOTAL_FORMS": 2, "entry_set-INITIAL_FORMS": 2}
     for index, entry in enumerate(playlist.entry_set.all()):
         data |= {f"entry_set-{index}-id": entry.pk, f"entry_set-{index}-song": songs[1 - index].pk}
-    assert (
-        "already exists" in client.post(f"/admin/music/playlist/{playlist.pk}/change/", data).text
-    )
-    assert list(playlist.songs.all()) == songs
+    data |= {"entry_set-1-DELETE": "on"} if deletes else {}
+    page = client.post(f"/admin/music/playlist/{playlist.pk}/change/", data)
+    # From Django 6, each form checks the constraint against the stored rows.
+    saved = deletes and django.VERSION < (6, 0)
+    assert ("already exists" in page.text) != saved
+    assert list(playlist.songs.all()) == (songs[1:] if saved else songs)

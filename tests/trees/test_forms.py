@@ -1,9 +1,13 @@
 import pytest
 from django import forms
+from django.db.models.signals import post_save
+from django.utils.html import format_html
 
+from ordering_app.exceptions import InvalidMove
 from ordering_app.forms import SortableFormMixin, TreeNodeChoiceField, TreeNodeMultipleChoiceField
+from tests.admin.adminapp.models import Section
 from tests.helpers import make, make_tree, order, outline
-from tests.testapp.models import Card, Folder, Node, Page, Slugged, Song, SongOrdering
+from tests.testapp.models import Card, Folder, Node, Page, Slugged, Small, Song, SongOrdering
 from tests.trees.treeapp.models import Aisle, Player
 
 pytestmark = pytest.mark.django_db
@@ -165,3 +169,66 @@ def test_fields_can_be_removed_and_a_models_own_keep_their_names():
     form_for(Player, "position")({"name": "b", "position": "goal", "before": a.pk}).save()
     assert list(Player.objects.values_list("name", "position")) == [("b", "goal"), ("a", "")]
     assert "position" not in form_for(Player)().fields
+
+
+def test_a_label_with_markup_keeps_it_and_the_indent_stays_text():
+    make_tree(Node, "a(&)")
+    field = TreeNodeChoiceField(Node.objects, indent="<", widget=forms.RadioSelect)
+    field.label_from_instance = lambda node: format_html("<b>{}</b>", node)
+    assert "&lt;<b>&amp;</b>" in field.widget.render("node", None)
+
+
+@pytest.mark.parametrize("row", ["d", None])
+def test_a_name_that_the_implied_parent_has_is_an_error(row):
+    rows = make_tree(Section, "a(b)c(d)")
+    form = form_for(Section)({"name": "b", "before": rows["b"].pk}, instance=rows.get(row))
+    assert "already exists" in form.non_field_errors()[0]
+
+
+@pytest.mark.parametrize("commit", [True, False])
+@pytest.mark.parametrize(
+    ("row", "name", "expected"), [("d", "e", "a(eb)c(e)"), (None, "c", "a(cb)c(de)")]
+)
+def test_a_name_that_is_legal_only_under_the_implied_parent_is_saved(row, name, expected, commit):
+    rows = make_tree(Section, "a(b)c(de)")
+    form = form_for(Section)({"name": name, "before": rows["b"].pk}, instance=rows.get(row))
+    node = form.save(commit)
+    if not commit:
+        node.save()
+        form.save_m2m()
+    assert outline(Section) == expected
+
+
+def test_a_name_that_the_rows_own_list_has_is_an_error_without_the_lists_field(board):
+    a, _b = make(Small, "ab", board=board)
+    assert "already exists" in form_for(Small)({"name": "b"}, instance=a).non_field_errors()[0]
+
+
+@pytest.mark.parametrize("row", ["b", None])
+def test_a_veto_of_the_values_being_saved_is_an_error_and_leaves_no_trace(row, request):
+    rows, saved = make_tree(Folder, "ab"), []
+
+    def note(instance, **kwargs):
+        saved.append(instance)
+
+    post_save.connect(note, Folder)
+    request.addfinalizer(lambda: post_save.disconnect(note, Folder))
+    form, data = form_for(Folder, "pinned"), {"name": "x", "pinned": "on"}
+    version = Folder.objects.get_version()
+    errors = form({**data, "position": 0}, instance=rows.get(row)).errors
+    assert errors == {"position": ["A pinned row cannot move."]}
+    assert form({**data, "position": -1}, instance=rows.get(row)).is_valid()
+    assert (outline(Folder), Folder.objects.get_version(), saved) == ("ab", version, [])
+    assert not Folder.objects.filter(pinned=True).exists()
+
+
+def test_a_veto_of_the_parent_that_an_anchor_implies_holds_for_a_new_row():
+    rows = make_tree(Folder, "a(b)")
+    data = {"name": "x", "after": rows["b"].pk}
+    validated = form_for(Folder)(data)
+    assert validated.is_valid()
+    Folder.objects.filter(name="a").update(is_file=True)
+    assert form_for(Folder)(data).errors == {"after": ["A file holds nothing."]}
+    with pytest.raises(InvalidMove, match="holds nothing"):
+        validated.save()
+    assert outline(Folder) == "a(b)"

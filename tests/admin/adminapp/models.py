@@ -1,6 +1,6 @@
 from django.db import models
 
-from ordering_app.models import Sortable
+from ordering_app.models import Sortable, TreeSortable
 from tests.testapp.models import Board, Named
 
 
@@ -19,3 +19,10 @@ class Take(Named, Sortable):
     track = models.ForeignKey(Track, on_delete=models.CASCADE)
 
     order_with_respect_to = "track"
+
+
+class Section(Named, TreeSortable):
+    """Names are unique among siblings."""
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["parent", "name"], name="section_name")]

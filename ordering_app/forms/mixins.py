@@ -1,8 +1,7 @@
-"""Form fields that choose nodes, and a mixin that lets a model form place its row."""
+"""A mixin that lets a model form place its row."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -10,59 +9,31 @@ from django import forms
 from django.core.exceptions import ObjectDoesNotExist, ValidationError
 from django.db.models import Model
 from django.forms.forms import DeclarativeFieldsMetaclass
-from django.forms.models import ModelChoiceIterator
 from django.utils.translation import gettext_lazy as _
 from django.utils.translation import pgettext_lazy
 
-from ordering_app.editing import BadArgument, Editor, outlines, parse_id, placing, saving, shape_of
+from ordering_app.editing import BadArgument, Editor, placing, saving, shape_of
 from ordering_app.exceptions import InvalidMove
-
-__all__ = ["SortableFormMixin", "TreeNodeChoiceField", "TreeNodeMultipleChoiceField"]
+from ordering_app.forms.fields import TreeNodeChoiceField
 
 if TYPE_CHECKING:
     _ModelForm = forms.ModelForm[Any]
-    _ChoiceField = forms.ModelChoiceField[Any]
-    _MultipleChoiceField = forms.ModelMultipleChoiceField[Any]
 else:
-    _ModelForm, _ChoiceField = object, forms.ModelChoiceField
-    _MultipleChoiceField = forms.ModelMultipleChoiceField
+    _ModelForm = object
 
 _PLACES = ("position", "before", "after")
 
 
-class _Indented(ModelChoiceIterator):  # type: ignore[type-arg]
-    def __iter__(self) -> Iterator[Any]:
-        field: Any = self.field
-        if field.empty_label is not None:
-            yield "", field.empty_label
-        for node, level in outlines.outline(field.queryset):
-            value, label = self.choice(node)
-            yield value, f"{field.indent * level}{label}"
-
-
-class TreeNodeChoiceField(_ChoiceField):
-    """Offers nodes depth first, each indented under its parent."""
-
-    iterator = _Indented
-
-    def __init__(self, queryset: Any, *, indent: str = outlines.INDENT, **kwargs: Any) -> None:
-        self.indent = indent
-        super().__init__(queryset, **kwargs)
-
-
-class TreeNodeMultipleChoiceField(TreeNodeChoiceField, _MultipleChoiceField):
-    """The same, for several nodes."""
-
-    def _check_values(self, value: Any) -> Any:
-        rows: Any = self.queryset
-        opts = rows.model._meta
-        field = opts.get_field(self.to_field_name) if self.to_field_name else opts.pk
-        for each in value:
-            if parse_id(field, each) is None:  # Such as a number that would overflow.
-                raise ValidationError(
-                    self.error_messages["invalid_choice"], "invalid_choice", {"value": each}
-                )
-        return super()._check_values(value)  # type: ignore[misc]
+def validate_in_list(form: forms.BaseForm, row: Model) -> None:
+    """Check the constraints that Django skips because they name a list field not on the form."""
+    missing = {field.name for field in row._meta.fields} - form.fields.keys()
+    known = missing & {field.name for field in shape_of(type(row)).list_fields}
+    for validate in (row.validate_unique, row.validate_constraints) if known else ():
+        try:
+            validate(exclude=missing - known)
+        except ValidationError as error:
+            for name, errors in error.update_error_dict({}).items():
+                form.add_error(name if name in form.fields else None, ValidationError(errors))
 
 
 class SortableFormMixin(_ModelForm, metaclass=DeclarativeFieldsMetaclass):
@@ -119,41 +90,57 @@ class SortableFormMixin(_ModelForm, metaclass=DeclarativeFieldsMetaclass):
         names = (field.name for field in shape_of(type(self.instance)).list_fields)
         return {name: getattr(self.instance, name) for name in names if name in self.fields}
 
-    def _post_clean(self) -> None:
-        super()._post_clean()  # type: ignore[misc]
+    def full_clean(self) -> None:
+        super().full_clean()
+        if not self.is_bound:
+            return
         data = self.cleaned_data
         asked = {name: data[name] for name in self._ours if data.get(name) not in (None, "")}
         given = [name for name in _PLACES if name in asked]
         if len(given) > 1:
             message = _("Give only one of position, before and after.")
             self.add_error(given[-1], ValidationError(message, "contradiction"))
-        if self.errors or not asked:
+        if self.errors or not data:
             return
+        row = self.instance
         anchors = getattr(self.fields[given[0]], "queryset", None) if given else None
         try:
-            placing.check(self._editor(), self.instance, self._list_values(), asked, anchors)
+            if asked:
+                row = placing.check(self._editor(), row, self._list_values(), asked, anchors)
         except (InvalidMove, ObjectDoesNotExist) as error:
             name = error.name if isinstance(error, BadArgument) else next(iter(asked))
             self.add_error(name, ValidationError(str(error), "invalid_move"))
-        else:
-            self._place = asked
+            return
+        self._place = asked
+        # Without an anchor, a view may still put a new row in any list.
+        if anchors is not None or not row._state.adding:
+            validate_in_list(self, row)
 
     def save(self, commit: bool = True) -> Any:
         """Save and place the row. With ``commit=False``, ``save_m2m()`` places it."""
         if self.errors or not self._place:
             return super().save(commit)
+        anchor = self._place.get("before", self._place.get("after"))
+        shape, row = shape_of(type(self.instance)), self.instance
+        implies_parent = shape.is_tree and anchor is not None and "parent" not in self.fields
+        if implies_parent:
+            # The row's new values may be legal under that parent alone, so they go in together.
+            setattr(row, shape.parent.attname, getattr(anchor, shape.parent.attname))
+        place = partial(self._save_in_place, ask_veto=implies_parent and row._state.adding)
         if commit:
-            self._save_in_place(super().save)
+            place(super().save)
         else:
             super().save(commit=False)
-            self.save_m2m = partial(self._save_in_place, self.save_m2m)  # type: ignore[method-assign]
+            self.save_m2m = partial(place, self.save_m2m)  # type: ignore[method-assign]
         return self.instance
 
     save.alters_data = True  # type: ignore[attr-defined]
 
-    def _save_in_place(self, save: Any) -> None:
+    def _save_in_place(self, save: Any, *, ask_veto: bool) -> None:
         def write() -> Model:
             save()
+            if ask_veto:
+                placing.approve_parent(self._editor(), self.instance)
             return self.instance  # type: ignore[no-any-return]
 
         place = {name: value for name, value in self._place.items() if name in _PLACES}
