@@ -50,6 +50,14 @@ def test_numbers_can_be_in_natural_order():
     assert sorted_names("a10 a2b a02a A1 b", natural=True) == "A1 a02a a2b a10 b"
 
 
+@pytest.mark.parametrize("zero", [0x660, 0x6F0, 0x966, 0xFF10])
+def test_the_digits_of_other_scripts_are_numbers_too(zero):
+    digits = {ord("0") + digit: zero + digit for digit in range(10)}
+    two, seven, ten = (f"x{number}".translate(digits) for number in ("2", "007", "10"))
+    names = sorted_names(f"x11 {ten} {seven} x3 {two}", natural=True)
+    assert names == f"{two} x3 {seven} {ten} x11"
+
+
 def test_names_that_differ_in_case_keep_their_order():
     assert sorted_names("b B a A") == "a A b B"
     Item.objects.sort_by(Alphabetical("name").desc())

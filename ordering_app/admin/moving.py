@@ -33,8 +33,8 @@ from ordering_app.editing import (
     positions,
     reads,
 )
+from ordering_app.editing.marks import by_group
 from ordering_app.editing.undo import Steps
-from ordering_app.editing.versions import by_group
 from ordering_app.exceptions import InvalidMove, StaleOrder
 from ordering_app.models.undo import UndoStep
 

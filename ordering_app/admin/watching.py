@@ -12,7 +12,7 @@ from django.http import HttpRequest
 
 from ordering_app.admin.access import Admin
 from ordering_app.admin.answers import Answer
-from ordering_app.editing.versions import lock_names, of_locks
+from ordering_app.editing.marks import lock_names, of_locks
 
 
 def _signer(model_admin: Admin, request: HttpRequest) -> signing.Signer:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache, partial
 from typing import Any, cast
 
@@ -16,9 +17,9 @@ from rest_framework.utils.urls import replace_query_param
 from rest_framework.views import APIView
 
 from ordering_app.api import lookups
-from ordering_app.api.tags import masked, secret
-from ordering_app.editing import KEY, AnyQuerySet, Ordering, bookmarks, reads, shape_of
-from ordering_app.editing.bookmarks import Bookmark, Line, Lists, Page, Stop, Walk
+from ordering_app.api.tags import masked, secret_keys
+from ordering_app.editing import KEY, AnyQuerySet, bookmarks, reads, shape_of
+from ordering_app.editing.bookmarks import Bookmark, Line, Page, Stop
 
 _KEY_OFFSET = 2**63
 
@@ -43,18 +44,12 @@ def has_own_order(
         return own[0] != CursorPagination.ordering
 
 
-def follow_lists(paginator: CursorPagination, ordering: Ordering) -> None:
-    _follow(paginator, partial(Lists, ordering=ordering))
-
-
-def follow_tree(paginator: CursorPagination) -> None:
-    _follow(paginator, Walk)
-
-
-def _follow(paginator: CursorPagination, line: Callable[[AnyQuerySet], Line]) -> None:
-    if not isinstance(paginator, _InOrder):
-        paginator.__class__ = _in_order(paginator.__class__)  # type: ignore[arg-type]
-    vars(paginator)["_line"] = line
+def following(paginator: CursorPagination, line: Callable[[AnyQuerySet], Line]) -> CursorPagination:
+    """Return a copy of a paginator that reads its pages from a ``line``."""
+    kind = type(paginator) if isinstance(paginator, _InOrder) else _in_order(type(paginator))
+    result = object.__new__(kind)
+    vars(result).update(vars(paginator), _line=line)
+    return result
 
 
 @cache
@@ -75,17 +70,21 @@ class _InOrder(CursorPagination):
         if not self.page_size:
             return None
         sent = request.query_params.get(self.cursor_query_param)
-        if sent and ":" not in sent:  # DRF's own, from a walk that began before ours.
+        if sent and ":" not in sent:  # DRF's own cursor, which release 0.1 gave out.
             try:
                 return super().paginate_queryset(queryset, request, view)
             except (FieldError, ValueError):
                 raise NotFound(self.invalid_cursor_message) from None
         line = self._line(queryset)
-        try:
-            bookmark = _read(line, sent) if sent else None
-        except signing.BadSignature:
-            raise NotFound(self.invalid_cursor_message) from None
+        bookmark = self._bookmark(line, sent) if sent else None
         return self._show(line, line.page(bookmark, self.page_size))
+
+    def _bookmark(self, line: Line, cursor: str) -> Bookmark:
+        # The secret that signed a cursor has also disguised the row's key in it.
+        for secret in secret_keys():
+            with suppress(signing.BadSignature):
+                return _read(line, cursor, secret)
+        raise NotFound(self.invalid_cursor_message)
 
     def _show(self, line: Line, page: Page) -> list[Model]:
         link = partial(replace_query_param, cast("str", self.base_url), self.cursor_query_param)
@@ -104,27 +103,27 @@ class _InOrder(CursorPagination):
         return self._links[1] if self._links else super().get_next_link()
 
 
-def _signer(line: Line) -> signing.Signer:
+def _signer(line: Line, secret: str) -> signing.Signer:
     salt = f"ordering_app.{type(line).__name__}.{line.rows.model._meta.label}"
-    return signing.Signer(key=secret(), salt=salt)
+    return signing.Signer(key=secret, fallback_keys=[], salt=salt)
 
 
 def _spell(line: Line, bookmark: Bookmark) -> str:
     def stops(side: Sequence[Stop]) -> list[tuple[str, int, int]]:
         return [(str(stop.pk), stop.list_digest, stop.key_digest) for stop in side]
 
-    place = bookmark.place
-    key = masked(place.key + _KEY_OFFSET, str(place.pk), 64)  # Keys never leave the server.
+    place, secret = bookmark.place, secret_keys()[0]
+    key = masked(place.key + _KEY_OFFSET, str(place.pk), 64, secret)  # Keys never leave the server.
     values = [None if value is None else str(value) for value in place.list]
     passed = [str(pk) for pk in bookmark.passed]
     parts = [stops(bookmark.read), stops(bookmark.unread), [str(place.pk), key, values], passed]
-    return _signer(line).sign_object([bookmark.forward, *parts], compress=True)
+    return _signer(line, secret).sign_object([bookmark.forward, *parts], compress=True)
 
 
-def _read(line: Line, cursor: str) -> Bookmark:
-    forward, read, unread, (pk, key, values), passed = _signer(line).unsign_object(cursor)
+def _read(line: Line, cursor: str, secret: str) -> Bookmark:
+    forward, read, unread, (pk, key, values), passed = _signer(line, secret).unsign_object(cursor)
     parse = line.store.shape.pk.to_python
     read, unread = ([Stop(parse(pk), *rest) for pk, *rest in side] for side in (read, unread))
-    key = masked(key, pk, 64) - _KEY_OFFSET
+    key = masked(key, pk, 64, secret) - _KEY_OFFSET
     place = bookmarks.place_from(line.rows.model, parse(pk), key, values)
     return Bookmark(forward, read, unread, place, [parse(each) for each in passed])

@@ -6,11 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from django.core.exceptions import RequestDataTooBig, TooManyFieldsSent
-from django.db import OperationalError
 from rest_framework import exceptions
 from rest_framework.settings import api_settings
 
-from ordering_app.editing import BadArgument, is_conflict
+from ordering_app.editing import BadArgument, is_conflict, ran_too_long
 from ordering_app.editing.errors import gone
 from ordering_app.exceptions import CycleError, OrderingError, StaleOrder
 from ordering_app.models import Sortable
@@ -42,8 +41,15 @@ def code_of(error: OrderingError) -> str:
     return "cycle" if isinstance(error, CycleError) else "invalid_move"
 
 
-def as_api_error(error: Exception) -> Exception:
-    """Return the DRF exception that stands for ``error``, or ``error`` if none does."""
+def as_api_error(error: Exception, model: type[Sortable] | None = None) -> Exception:
+    """Return the DRF exception that stands for ``error``, or ``error`` if none does.
+
+    Give the ``model`` if its rows had been found, so that a missing one was just deleted.
+    """
+    if model and isinstance(error, gone(model)):
+        return exceptions.NotFound("The row was deleted meanwhile. Read the list again.")
+    if ran_too_long(error):
+        return Busy("The database stopped a statement that took too long. Nothing was changed.")
     if is_conflict(error):
         return Busy()
     if isinstance(error, RequestDataTooBig | TooManyFieldsSent):
@@ -59,13 +65,10 @@ def as_api_error(error: Exception) -> Exception:
 
 @contextmanager
 def as_api_errors(model: type[Sortable] | None = None) -> Iterator[None]:
-    """Raise DRF's exceptions, in any view. A missing row of ``model`` was just deleted."""
-    deleted = gone(model) if model else ()
+    """Raise DRF's exceptions, for a serializer or a filter, whose view may not be ours."""
     try:
         yield
-    except deleted as error:
-        raise exceptions.NotFound("The row was deleted meanwhile. Read the list again.") from error
-    except (OrderingError, OperationalError) as error:
-        if (answer := as_api_error(error)) is error:
+    except Exception as error:
+        if (answer := as_api_error(error, model)) is error:
             raise
         raise answer from error

@@ -12,13 +12,15 @@ from django.http import HttpResponseBase
 from rest_framework.pagination import CursorPagination
 from rest_framework.request import Request
 from rest_framework.response import Response
+from rest_framework.serializers import BaseSerializer
 from rest_framework.viewsets import GenericViewSet
 
+from ordering_app._django.rest_framework import is_evaluated, use_paginator
 from ordering_app.api import cursors, lookups, tags
 from ordering_app.api.filters import SortableFilterSet
 from ordering_app.api.serializers import SortableSerializerMixin
-from ordering_app.editing import AnyQuerySet, positions, reads
-from ordering_app.editing.versions import Reading
+from ordering_app.editing import AnyQuerySet, bookmarks, positions, reads
+from ordering_app.editing.marks import Reading
 from ordering_app.managers import SortableQuerySet
 from ordering_app.models import Sortable
 
@@ -79,14 +81,23 @@ class ListingMixin(_ViewSet):
         return False
 
     def _begin_reading(self, rows: AnyQuerySet) -> None:
-        """Take the tag for these rows' group. It must never be newer than the rows."""
+        """Read the tag of these rows' group. It is read first, so it is never newer than they."""
         self._reading = Reading(rows, partial(lookups.shown, self, rows.model))
         if self._reading.mark:
             tags.offer(self, [self._reading.mark])
 
+    def _on_one_database(self, rows: Any) -> Any:
+        """Read rows where their tag was read. A router may pick another replica each time."""
+        if self._reading and isinstance(rows, QuerySet) and not is_evaluated(rows):
+            return rows.using(self._reading.using) if issubclass(rows.model, Sortable) else rows
+        return rows
+
+    def get_serializer(self, *args: Any, **kwargs: Any) -> BaseSerializer[Any]:
+        return super().get_serializer(*map(self._on_one_database, args), **kwargs)
+
     def paginate_queryset(self, queryset: AnyQuerySet | Sequence[Any]) -> list[Any] | None:
         if getattr(self.paginator, "max_limit", 0) is None:
-            vars(self.paginator)["max_limit"] = 2**31
+            vars(self.paginator)["max_limit"] = 2**31  # A larger limit overflows in SQL.
         paginate = super().paginate_queryset
         if not (isinstance(queryset, QuerySet) and issubclass(queryset.model, Sortable)):
             return paginate(queryset)
@@ -94,14 +105,16 @@ class ListingMixin(_ViewSet):
             self._begin_reading(queryset)
         if self._reading is None:  # The project's own action.
             return paginate(queryset)
+        rows: AnyQuerySet = self._on_one_database(queryset)
         if isinstance(self.paginator, CursorPagination):
-            self._keep_order(self.paginator, queryset)
-        page = paginate(queryset)
+            self._keep_order(self.paginator, rows)
+        page = paginate(rows)
         if not (page and isinstance(page[0], Model) and self._shows_positions(page[0])):
             return page
         ordering = lookups.find_ordering(reads.only(*page), self._ordering_name)
         if not positions.note(page, ordering) or self._reading.is_outdated():
-            return paginate(positions.annotated(queryset, ordering))
+            # A move came between the page and its positions, so read both in one statement.
+            return paginate(positions.annotated(rows, ordering))
         return page
 
     def _shows_positions(self, row: Model) -> bool:
@@ -112,9 +125,11 @@ class ListingMixin(_ViewSet):
 
     def _keep_order(self, paginator: CursorPagination, rows: AnyQuerySet) -> None:
         if self.action in ("ancestors", "descendants") or self._parameter("descendants_of"):
-            cursors.follow_tree(paginator)
+            use_paginator(self, cursors.following(paginator, bookmarks.Walk))
         elif not cursors.has_own_order(paginator, self, rows, named=bool(self._ordering_name)):
-            cursors.follow_lists(paginator, lookups.find_ordering(rows, self._ordering_name))
+            ordering = lookups.find_ordering(rows, self._ordering_name)
+            lists = partial(bookmarks.Lists, ordering=ordering)
+            use_paginator(self, cursors.following(paginator, lists))
 
     def finalize_response(
         self, request: Request, response: HttpResponseBase, *args: Any, **kwargs: Any

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, TypeAlias, cast
 
-from django.db.models import Model
+from django.db.models import Model, QuerySet
 from django_filters.rest_framework import (  # type: ignore[import-untyped]
     DjangoFilterBackend,
     FilterSet,
@@ -14,7 +14,7 @@ from django_filters.rest_framework import (  # type: ignore[import-untyped]
 from rest_framework.filters import SearchFilter
 from rest_framework.generics import GenericAPIView
 
-from ordering_app.api import parameters
+from ordering_app._django.rest_framework import AlteredRequest, gives_instances
 from ordering_app.api.errors import as_api_errors
 from ordering_app.editing import AnyQuerySet, Ordering, OrderingOrName, orderings, shape_of
 
@@ -26,6 +26,8 @@ def has_orderings(model: type[Model]) -> bool:
 
 
 def find_ordering(rows: AnyQuerySet, name: OrderingOrName) -> Ordering:
+    if not isinstance(name, str):
+        return name
     with as_api_errors():
         return orderings.by_name(rows, name)
 
@@ -59,8 +61,14 @@ def shown(view: View | None, model: type[Model]) -> AnyQuerySet:
         return model._default_manager.all()
     rows = view.get_queryset()
     with without_filters(view):
-        found: AnyQuerySet = view.filter_queryset(rows)
-    return found
+        return as_instances(view.filter_queryset(rows))
+
+
+def as_instances(rows: AnyQuerySet) -> AnyQuerySet:
+    """Return the same rows as model instances, if a view has asked for their ``values()``."""
+    if not isinstance(rows, QuerySet) or gives_instances(rows):
+        return rows
+    return rows.model._base_manager.filter(pk__in=rows.order_by().values("pk"))
 
 
 def backends(view: View, kind: type) -> list[Any]:
@@ -79,7 +87,7 @@ def reads_parameter(view: object, name: str) -> bool:
         return False
     if any(name in filterset.base_filters for filterset in filtersets(view)):
         return True
-    with without_filters(view), parameters.noted(view.request) as names:
+    with without_filters(view), names_read(view) as names:
         view.filter_queryset(view.get_queryset())
         view.get_serializer_context()
     return name in names
@@ -97,15 +105,65 @@ def without_filters(view: View) -> AbstractContextManager[None]:
     return without_parameters(view, lambda key: key in names or key.rpartition("_")[0] in names)
 
 
+def without_parameters(
+    view: View, is_hidden: Callable[[str], bool]
+) -> AbstractContextManager[None]:
+    """Have a view's code see a request that lacks some of the query parameters."""
+    sent = view.request.query_params
+    if not any(map(is_hidden, sent)):
+        return nullcontext()
+    fewer = sent.copy()
+    for key in filter(is_hidden, sent):
+        del fewer[key]
+    return _answering(view, AlteredRequest(view.request, fewer))
+
+
 @contextmanager
-def without_parameters(view: View, is_hidden: Callable[[str], bool]) -> Iterator[None]:
-    request = view.request._request
-    sent = request.GET
-    if hidden := [key for key in sent if is_hidden(key)]:
-        fewer = vars(request)["GET"] = sent.copy()
-        for key in hidden:
-            del fewer[key]
+def names_read(view: View, body: object = None) -> Iterator[set[str]]:
+    """Collect the names that a view's code looks up in the query string, or in a JSON body.
+
+    A project may have had a parameter before this app gave that name a meaning, and keeps it.
+    Comparing querysets cannot tell, as a value such as ``?filter=all`` may select every row.
+    """
+    names: set[str] = set()
+    data = _Noting(body, names) if type(body) is dict else None
+    query = _Noting(view.request.query_params, names)
+    with _answering(view, AlteredRequest(view.request, query, data)):
+        yield names
+
+
+@contextmanager
+def _answering(view: View, request: AlteredRequest) -> Iterator[None]:
+    # As DRF does when it renders the forms of the browsable API.
+    own, view.request = view.request, request
     try:
         yield
     finally:
-        request.GET = sent
+        view.request = own
+
+
+class _Noting(dict[str, object]):
+    """A copy of some parameters that adds each name that is looked up to ``names``."""
+
+    def __init__(self, sent: Mapping[str, object], names: set[str]) -> None:
+        super().__init__(sent.items())
+        self._sent: Any = sent
+        self._names = names
+
+    def __getitem__(self, name: str) -> object:
+        self._names.add(name)
+        return self._sent[name]
+
+    def get(self, name: str, default: object = None) -> object:
+        self._names.add(name)
+        return self._sent.get(name, default)
+
+    def getlist(self, name: str, default: object = None) -> object:
+        self._names.add(name)
+        return self._sent.getlist(name, default)
+
+    def copy(self) -> Any:
+        return self._sent.copy()
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(self._sent, name)

@@ -14,11 +14,12 @@ from rest_framework import serializers
 from rest_framework.fields import SkipField
 from rest_framework.utils.model_meta import FieldInfo, RelationInfo
 
+from ordering_app._django import rest_framework as drf
 from ordering_app.api import bodies, echoes, lookups
-from ordering_app.api.bodies import ANCHORS, PLACES, AnyApiField
+from ordering_app.api.bodies import ANCHORS, PLACES, AnyApiField, IdField
+from ordering_app.api.editors import hide_parents
 from ordering_app.api.errors import invalid
-from ordering_app.api.parsers import IdField
-from ordering_app.api.placing import ListGuard, hide_parents, save_in_place
+from ordering_app.api.placing import ListGuard, save_in_place
 from ordering_app.editing import (
     KEY,
     AnyQuerySet,
@@ -51,16 +52,16 @@ def is_sortable(serializer: object) -> bool:
     return isinstance(model, type) and issubclass(model, Sortable)
 
 
-def hide_keys(serializer: object, above: tuple[type, ...] = ()) -> None:
+def hide_keys(serializer: object, outer: tuple[type, ...] = ()) -> None:
     """Take the key out of any serializer, and out of those nested in it."""
     serializer = getattr(serializer, "child", serializer)
-    if not isinstance(serializer, serializers.Serializer) or type(serializer) in above:
+    if not isinstance(serializer, serializers.Serializer) or type(serializer) in outer:
         return
     for name, field in list(serializer.fields.items()):
         if field.source == KEY and is_sortable(serializer):
             del serializer.fields[name]
         else:
-            hide_keys(field, (*above, type(serializer)))
+            hide_keys(field, (*outer, type(serializer)))
 
 
 class _WithoutKey(_Serializer):
@@ -79,7 +80,7 @@ class _WithoutKey(_Serializer):
 
 @cache
 def _loading_together(base: type) -> type:
-    """Extend a list serializer, which may be the project's own."""
+    """Extend a list serializer, perhaps the project's, to number all its rows at once."""
 
     class ListSerializer(base):  # type: ignore[misc]
         instance: object
@@ -127,8 +128,7 @@ class SortableSerializerMixin(_WithoutKey, metaclass=serializers.SerializerMetac
     @classmethod
     def many_init(cls, *args: Any, **kwargs: Any) -> Any:
         many: Any = super().many_init(*args, **kwargs)
-        many.__class__ = _loading_together(many.__class__)
-        return many
+        return drf.rebuilt_as(_loading_together(type(many)), many)
 
     def get_field_names(
         self, declared_fields: Mapping[str, AnyApiField], info: FieldInfo
@@ -139,7 +139,7 @@ class SortableSerializerMixin(_WithoutKey, metaclass=serializers.SerializerMetac
 
     @classmethod
     def _is_ours(cls, name: str) -> bool:
-        return isinstance(cls._declared_fields.get(name), AddedField | IdField)
+        return isinstance(drf.declared_field(cls, name), AddedField | IdField)
 
     def get_fields(self) -> dict[str, AnyApiField]:
         fields = super().get_fields()
@@ -154,7 +154,7 @@ class SortableSerializerMixin(_WithoutKey, metaclass=serializers.SerializerMetac
     @property
     def _takes_ordering(self) -> bool:
         model = self.Meta.model
-        taken = hasattr(model, "ordering") or "ordering" in self._declared_fields
+        taken = hasattr(model, "ordering") or drf.declared_field(self, "ordering") is not None
         return lookups.has_orderings(model) and not taken
 
     def build_relational_field(self, field_name: str, relation_info: RelationInfo) -> _Built:
@@ -205,7 +205,7 @@ class SortableSerializerMixin(_WithoutKey, metaclass=serializers.SerializerMetac
 
     def save(self, **kwargs: Any) -> Any:
         save = partial(super().save, **kwargs)
-        if getattr(self, "_errors", True):
+        if not drf.is_validated(self):
             return save()  # DRF says what is wrong.
         data = self.validated_data
         place = {name: v for name in self._asked(data) if (v := data.pop(name)) is not None}
@@ -245,11 +245,9 @@ class SortableSerializerMixin(_WithoutKey, metaclass=serializers.SerializerMetac
 
     def _numbered(self, rows: object) -> object:
         """Have a queryset that is yet to run bring its positions along."""
-        if not isinstance(rows, QuerySet) or rows._result_cache is not None:
+        if not (isinstance(rows, QuerySet) and drf.can_be_annotated(rows)):
             return rows
         query, name = rows.query, self._ordering_name
-        if query.is_sliced or query.combinator or query.values_select:
-            return rows
         if not (issubclass(rows.model, Sortable) and self._needs_position(name, query.annotations)):
             return rows
         return positions.annotated(rows, lookups.find_ordering(rows, name))
@@ -277,7 +275,7 @@ class SortableSerializerMixin(_WithoutKey, metaclass=serializers.SerializerMetac
     def _positions(self, ordering: Ordering, rows: Sequence[Sortable]) -> dict[Pk, int | None]:
         found: dict[Pk, int | None] = {}
         for row in rows:
-            if positions.POSITION in vars(row):  # It serves once, as the row may move afterwards.
+            if positions.POSITION in vars(row):  # Used once, as the row may move afterwards.
                 found.setdefault(row.pk, vars(row).pop(positions.POSITION))
             elif "position" not in self.fields or not self._needs_position(ordering, vars(row)):
                 found.setdefault(row.pk, vars(row).get("position"))

@@ -1,8 +1,8 @@
 """ETags: what they say, and the headers that bring them back.
 
-A tag is one mark for each group, joined by ``_``, then in a list's answer ``~`` and a
-digest of the body. A mark is a version, which is all that the first release sent, then
-``.`` and a tally.
+A tag such as ``"3fa9c1d2e4b7-12.9c0e41aa~<digest>"`` has a mark for each group, joined by
+``_``. A mark is the group's version and, after the dot, its disguised tally, which tells of
+deletes. Release 0.1 sent the version alone. Only a list's answer has the digest of its body.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ import hashlib
 import re
 from collections.abc import Sequence
 from functools import partial
+from secrets import token_hex
 
 from django.conf import settings
 from django.core.exceptions import ImproperlyConfigured
@@ -19,35 +20,41 @@ from django.utils.crypto import salted_hmac
 from rest_framework.request import Request
 from rest_framework.views import APIView
 
-from ordering_app.editing.versions import EMPTY, Mark
+from ordering_app._django.rest_framework import first_after_rendering
+from ordering_app.editing.marks import EMPTY, Mark
 
 _MARK = rf"[0-9a-f]{{12}}-(?:{EMPTY}|[0-9]{{1,20}}(?:\.[0-9a-f]{{8}})?)"
 # Proxies that compress add a suffix, such as -gzip.
 _TAG = re.compile(rf"(?P<tag>(?P<marks>{_MARK}(?:_{_MARK})*)(?:~[0-9a-f]{{32}})?)(?:[-;]+[a-z]+)*")
 
 
-def secret() -> str:
+def secret_keys() -> list[str]:
+    """Return the key that signs and disguises, and then the keys that it has replaced."""
     try:
-        return settings.SECRET_KEY
+        return [settings.SECRET_KEY, *settings.SECRET_KEY_FALLBACKS]
     except ImproperlyConfigured:  # Django needs none in a project that has no sessions.
-        return "ordering_app"
+        return ["ordering_app"]
 
 
-def masked(number: int, name: str, bits: int) -> int:
-    """Disguise a number that is none of the client's business. Twice gives it back."""
-    mask = salted_hmac("ordering_app.api", name, secret(), algorithm="sha256").digest()
+def masked(number: int, name: str, bits: int, key: str) -> int:
+    """Disguise a number that the client must not learn. Doing so again gives the number back."""
+    mask = salted_hmac("ordering_app.api", name, key, algorithm="sha256").digest()
     return (number ^ int.from_bytes(mask)) % (1 << bits)
 
 
 def _spell(mark: Mark) -> str:
     if mark.tally is None:
         return mark.version
-    return f"{mark.version}.{masked(mark.tally, mark.version, 32):08x}"  # It counts hidden rows.
+    # The tally counts hidden rows too.
+    return f"{mark.version}.{masked(mark.tally, mark.version, 32, secret_keys()[0]):08x}"
 
 
 def _read(text: str) -> Mark:
     version, _dot, tally = text.partition(".")
-    return Mark(version, masked(int(tally, 16), version, 32) if tally else None)
+    if not tally:
+        return Mark(version)
+    # A tally is small, and the wrong key gives a random number of 32 bits.
+    return Mark(version, min(masked(int(tally, 16), version, 32, key) for key in secret_keys()))
 
 
 def _ours(header: str) -> list[re.Match[str]]:
@@ -56,13 +63,17 @@ def _ours(header: str) -> list[re.Match[str]]:
 
 
 def if_match(request: Request | None) -> list[Mark] | None:
-    """Return the marks that a write depends on, or None if it is unconditional."""
+    """Return the marks that a write depends on, or None if it is unconditional.
+
+    The list is empty if the header holds no tag of ours.
+    """
     header = getattr(request, "META", {}).get("HTTP_IF_MATCH")
     if header is None or header.strip() == "*":
         return None
     tags = [[_read(text) for text in tag["marks"].split("_")] for tag in _ours(header)]
     own = [marks[0] for marks in tags if len(marks) == 1]
-    # A tag that is kept for one of its lists outlives what it says of the other.
+    # After a move between two lists, a client keeps one tag for both. A later write to one
+    # of them outdates that half of the tag, so any other tag for that list replaces the half.
     shared = sorted((mark for marks in tags if len(marks) > 1 for mark in marks), key=_age)
     newest = {mark.group: mark for mark in shared}
     for mark in own:
@@ -81,16 +92,19 @@ def offer(view: APIView | None, marks: Sequence[Mark]) -> None:
 
 def follow_body(request: Request, response: HttpResponse, mark: Mark) -> None:
     """Have a list's tag cover its body too, and answer 304 if the client has that."""
-    if any(sent.version == mark.version for sent in if_match(request) or ()):
-        # ConditionalGetMiddleware would compare the body's part too.
+    is_current = any(sent.version == mark.version for sent in if_match(request) or ())
+    if is_current and any("ConditionalGet" in name for name in settings.MIDDLEWARE):
+        # That middleware compares whole tags, and would answer 412 to a client that sends its
+        # last write's tag with every request. Only the header's absence stops it.
         del request.META["HTTP_IF_MATCH"]
     complete = partial(_complete, request.META.get("HTTP_IF_NONE_MATCH", ""), _spell(mark))
     if response.status_code != 200 or response.streaming:
-        request.META.pop("HTTP_IF_NONE_MATCH", None)  # This tag covers the order alone.
+        # The body is unknown, so no middleware or cache may take it for one that it has.
+        response["ETag"] = f'"{_spell(mark)}~{token_hex(16)}"'
     elif getattr(response, "is_rendered", True):
         complete(response)
-    else:  # First, as cache_page() on the view's method has already asked to store the answer.
-        vars(response)["_post_render_callbacks"].insert(0, complete)
+    else:  # cache_page() on the view's method has already asked to store the answer.
+        first_after_rendering(response, complete)
 
 
 def _complete(known: str, mark: str, response: HttpResponse) -> None:

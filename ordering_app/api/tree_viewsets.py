@@ -68,7 +68,7 @@ class TreeSortableViewSetMixin(SortableViewSetMixin):
     def _node_and_tree(self) -> tuple[Model, AnyQuerySet, Ordering]:
         """Return the node, the rows that the filters select, and the ordering."""
         with lookups.without_filters(self):  # They are meant for its relatives.
-            node = self.get_object()
+            node = self._as_instance(self.get_object())
         return node, self._filtered(), lookups.find_ordering(reads.only(node), self._ordering_name)
 
     def _list(self, node: Model, rows: AnyQuerySet) -> Response:

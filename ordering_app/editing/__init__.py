@@ -6,7 +6,7 @@ They import nothing from the engine, so the few of its words that they need are 
 from ordering_app.editing.editor import Editor
 from ordering_app.editing.errors import BadArgument
 from ordering_app.editing.outcome import Outcome
-from ordering_app.engine.backends import is_conflict
+from ordering_app.engine.backends import is_conflict, ran_too_long
 from ordering_app.engine.shape import KEY, Shape, shape_of
 from ordering_app.engine.types import (
     UNSET,
@@ -43,6 +43,7 @@ __all__ = [
     "Unset",
     "is_conflict",
     "parse_id",
+    "ran_too_long",
     "shape_of",
     "stored_field",
 ]

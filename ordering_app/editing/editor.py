@@ -13,9 +13,9 @@ from django.db.models import Model, Q, QuerySet
 from ordering_app.conf import get_setting
 from ordering_app.editing import history, orderings, reads
 from ordering_app.editing.errors import unknown_id
+from ordering_app.editing.marks import Guard
 from ordering_app.editing.outcome import Message, Outcome
 from ordering_app.editing.permissions import User
-from ordering_app.editing.versions import Guard
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.types import (
     UNSET,

@@ -67,7 +67,7 @@ def test_a_version_also_guards_writes_that_place_nothing(serve, mixin):
     refused(client.edit(a, stale, name="x"), 412)
     refused(client.delete(f"/rows/{b.pk}/", headers=stale), 412)
     assert order(Item) == "abc"
-    accepted(client.edit(a, {"If-Match": '"the-projects-own"'}, name="A"))
+    accepted(client.edit(a, {"If-Match": created["ETag"]}, name="A"))
     assert client.delete(f"/rows/{b.pk}/", headers={"If-Match": created["ETag"]}).status_code == 204
     assert order(Item) == "Ac"
 

@@ -1,10 +1,11 @@
 import pickle
 
 import pytest
-from django.db.models import Count, Prefetch, Subquery, Value
+from django.db.models import Count, Exists, OuterRef, Prefetch, Subquery, Value
 from django.db.models.functions import Upper
 
-from tests.helpers import order
+from tests.databases.helpers import options
+from tests.helpers import only_on, order
 from tests.many_to_many.relationapp.models import Entry, Playlist, Song
 
 
@@ -137,3 +138,13 @@ def test_another_manager_filters_but_keeps_the_order(playlist):
     Song.objects.filter(name="a").update(hidden=True)
     assert order(playlist.songs(manager="shown")) == "cdb"
     assert order(playlist.songs(manager="shown")(manager="objects")) == "cadb"
+
+
+@only_on("postgresql")
+@pytest.mark.django_db(transaction=True)
+def test_distinct_rows_are_in_order_when_the_server_binds_parameters(playlist):
+    with options(server_side_binding=True):
+        hit = Exists(Entry.objects.filter(song=OuterRef("pk"), note__startswith="100%"))
+        assert order(playlist.songs.annotate(hit=hit, share=Value("5%")).distinct()) == "cadb"
+        counts = playlist.songs.values("genre").annotate(n=Count("pk")).distinct()
+        assert list(counts) == [{"genre": None, "n": 4}]

@@ -10,11 +10,11 @@ from rest_framework.exceptions import ParseError
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from ordering_app.api.bodies import parse_json
 from ordering_app.api.dialects.baasix_filters import Column, Filter, shown_columns
 from ordering_app.api.dialects.base import DialectViewSet, Route, Rows, page_of
 from ordering_app.api.dialects.bodies import JSONObject, count_field, quote, validate
 from ordering_app.api.dialects.refusals import Refusal
-from ordering_app.api.parsers import parse_json
 from ordering_app.editing import ForeignAnchor, positions
 from ordering_app.models import Sortable
 
@@ -71,8 +71,7 @@ class BaasixViewSet(DialectViewSet):
             raise Refusal(404, f"Target item with ID {quote(to)} not found")
         before, after = (anchor, None) if mode == "before" else (None, anchor)
         try:
-            with self._writing():
-                editor.move([row], before=before, after=after, same_list=True)
+            editor.move([row], before=before, after=after, same_list=True)
         except ForeignAnchor:
             raise Refusal(400, f"Target item with ID {quote(to)} is in another list") from None
         position = positions.of_row(row)

@@ -14,9 +14,9 @@ from django.utils import timezone
 from rest_framework import serializers
 from rest_framework.utils.field_mapping import ClassLookupDict
 
+from ordering_app.api.bodies import float_to_int
 from ordering_app.api.dialects.bodies import AnySerializer, parse_key, quote
 from ordering_app.api.dialects.refusals import Refusal
-from ordering_app.api.parsers import float_to_int
 from ordering_app.editing import AnyField, stored_field
 
 #: Well within what SQLite can parse and bind.

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 from typing import Any, ClassVar, NoReturn, TypeAlias, cast
 
@@ -21,11 +20,12 @@ from rest_framework.serializers import Serializer
 from rest_framework.views import set_rollback
 from rest_framework.viewsets import GenericViewSet
 
-from ordering_app.api import parameters
+from ordering_app._django.rest_framework import django_request
+from ordering_app.api import lookups
+from ordering_app.api.bodies import StrictInputMixin, StrictJSONParser
 from ordering_app.api.dialects.bodies import AnySerializer, JSONObject, parse_key
 from ordering_app.api.dialects.refusals import Refusal, as_refusal
-from ordering_app.api.parsers import StrictInputMixin, StrictJSONParser
-from ordering_app.api.permissions import ReorderPermissionMixin
+from ordering_app.api.editors import ReorderPermissionMixin
 from ordering_app.api.serializers import hide_keys
 from ordering_app.editing import AnyField, AnyQuerySet, Editor, Pk, reads
 from ordering_app.editing.errors import gone
@@ -97,11 +97,13 @@ class DialectViewSet(ReorderPermissionMixin, StrictInputMixin, GenericViewSet[An
     def handle_exception(self, exc: Exception) -> Response:
         set_rollback()
         refusal = as_refusal(exc)
+        if "_editor" in vars(self) and isinstance(exc, gone(self._editor.model)):
+            refusal = Refusal(404, "A row was deleted meanwhile.", "gone")
         response = self._envelope(refusal or Refusal(500, "Internal Server Error"))
         response.exception = True
         if refusal is None:
             # What Django does for an exception that a view lets through.
-            request = self.request._request
+            request = django_request(self.request)
             got_request_exception.send(sender=None, request=request)
             text = "Internal Server Error: %s"
             log_response(text, request.path, response=response, request=request, exception=exc)
@@ -112,7 +114,7 @@ class DialectViewSet(ReorderPermissionMixin, StrictInputMixin, GenericViewSet[An
         return response
 
     def _visible(self) -> AnyQuerySet:
-        return self.filter_queryset(self.get_queryset())
+        return lookups.as_instances(self.filter_queryset(self.get_queryset()))
 
     @cached_property
     def _rows(self) -> Rows:
@@ -121,14 +123,8 @@ class DialectViewSet(ReorderPermissionMixin, StrictInputMixin, GenericViewSet[An
 
     def _view_reads(self, name: str) -> bool:
         """Tell whether ``get_queryset()`` or a filter backend looks at a parameter."""
-        request: Any = self.request
-        body = request.data
-        with parameters.noted(request) as names:
-            request._full_data = parameters.Noting(body, names) if type(body) is dict else body
-            try:
-                self._visible()
-            finally:
-                request._full_data = body
+        with lookups.names_read(self, self.request.data) as names:
+            self._visible()
         return name in names
 
     def _on_database(self, rows: AnyQuerySet) -> AnyQuerySet:
@@ -155,14 +151,6 @@ class DialectViewSet(ReorderPermissionMixin, StrictInputMixin, GenericViewSet[An
     @cached_property
     def _editor(self) -> Editor:
         return Editor(self._rows, self.request.user, self._check_reorder, lookup=self.lookup_field)
-
-    @contextmanager
-    def _writing(self) -> Iterator[Editor]:
-        editor = self._editor
-        try:
-            yield editor
-        except gone(editor.model) as error:
-            raise Refusal(404, "A row was deleted meanwhile.", "gone") from error
 
     def _find(self, *wanted: tuple[object, Refusal]) -> list[Model]:
         """Return the row for each id as it was sent, or raise the refusal beside it."""

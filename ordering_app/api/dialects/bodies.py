@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 from rest_framework import serializers
 
-from ordering_app.api.parsers import IdField, float_to_int
+from ordering_app.api.bodies import IdField, float_to_int
 from ordering_app.editing import AnyField, Pk, parse_id, stored_field
 
 JSONObject: TypeAlias = dict[str, Any]

@@ -61,8 +61,7 @@ class ChronosViewSet(DialectViewSet):
     def reorder(self, request: Request, **kwargs: object) -> Response:
         # Of a repeated id the last counts.
         ids = [*dict.fromkeys(reversed(self._read_ids(request.data)))][::-1]
-        with self._writing() as editor:
-            editor.reorder(ids, ignore_missing=True)
+        self._editor.reorder(ids, ignore_missing=True)
         return Response({"message": "Reordered"})
 
     def list(self, request: Request, **kwargs: object) -> Response:

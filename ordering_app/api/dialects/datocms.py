@@ -15,6 +15,7 @@ from rest_framework.exceptions import PermissionDenied
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from ordering_app.api.bodies import AnyCaseChoiceField, IdField, StrictJSONParser
 from ordering_app.api.dialects.base import DialectViewSet, Route
 from ordering_app.api.dialects.bodies import (
     AnySerializer,
@@ -27,7 +28,6 @@ from ordering_app.api.dialects.bodies import (
 )
 from ordering_app.api.dialects.refusals import Refusal
 from ordering_app.api.dialects.throttling import RateLimit
-from ordering_app.api.parsers import AnyCaseChoiceField, IdField, StrictJSONParser
 from ordering_app.conf import get_setting
 from ordering_app.editing import AnyField, AnyQuerySet, Pk, jobs, queue
 from ordering_app.editing.reads import on_primary

@@ -25,6 +25,7 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from ordering_app.api.bodies import AnyCaseChoiceField
 from ordering_app.api.dialects.base import DialectViewSet, Route, page_of
 from ordering_app.api.dialects.bodies import (
     BodyField,
@@ -35,7 +36,6 @@ from ordering_app.api.dialects.bodies import (
     validate,
 )
 from ordering_app.api.dialects.refusals import Refusal
-from ordering_app.api.parsers import AnyCaseChoiceField
 from ordering_app.conf import get_setting
 from ordering_app.editing import AnyQuerySet, reads, shape_of
 from ordering_app.expressions import Alphabetical
@@ -94,8 +94,7 @@ class UmbracoViewSet(DialectViewSet):
         term = key.desc() if body["direction"] == "Descending" else key.asc()
         message = _("Sorted the children by %(field)s, %(direction)s.") % body
         children = self._rows.filter(parent=parent)
-        with self._writing() as editor:
-            editor.sort(children, term, message, guarded=self._family(parent))
+        self._editor.sort(children, term, message, guarded=self._family(parent))
         return Response()
 
     def sort(self, request: Request, **kwargs: object) -> Response:
@@ -123,8 +122,7 @@ class UmbracoViewSet(DialectViewSet):
                     raise Refusal(400, message, "SortingInvalid")
             editor.arrange({pks[each]: index for each, index in wanted.items()})
 
-        with self._writing():
-            hold.run(arrange)
+        hold.run(arrange)
         return Response()
 
     def move(self, request: Request, node: str, **kwargs: object) -> Response:
@@ -136,8 +134,7 @@ class UmbracoViewSet(DialectViewSet):
             wanted.append((target["id"], self._missing(target["id"], "ParentNotFound")))
         row, *parents = self._find(*wanted)
         parent = parents[0] if parents else None
-        with self._writing() as editor:
-            editor.move([row], parent=parent, only_arriving=True, guarded=parents)
+        self._editor.move([row], parent=parent, only_arriving=True, guarded=parents)
         return Response()
 
     def root(self, request: Request, **kwargs: object) -> Response:

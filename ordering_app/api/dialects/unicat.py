@@ -15,6 +15,7 @@ from rest_framework.permissions import IsAuthenticated
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from ordering_app.api.bodies import AnyCaseChoiceField, IdListField
 from ordering_app.api.dialects import unicat_project
 from ordering_app.api.dialects.base import DialectViewSet, Route, page_of
 from ordering_app.api.dialects.bodies import (
@@ -26,7 +27,6 @@ from ordering_app.api.dialects.bodies import (
     validate,
 )
 from ordering_app.api.dialects.refusals import Refusal
-from ordering_app.api.parsers import AnyCaseChoiceField, IdListField
 from ordering_app.conf import get_setting
 from ordering_app.editing import (
     AnyField,
@@ -130,10 +130,9 @@ class UnicatViewSet(DialectViewSet):
         if getattr(record, self._editor.shape.parent.attname) is None:
             raise Refusal(422, "The root record can't be moved")
         try:
-            with self._writing() as editor:
-                change = editor.move(
-                    [record], parent=parent, before=before, ordering=ordering, guarded=[parent]
-                ).change
+            change = self._editor.move(
+                [record], parent=parent, before=before, ordering=ordering, guarded=[parent]
+            ).change
         except ForeignAnchor:
             raise Refusal(422, "before_record is not a child of the parent") from None
         gids = {"record": self._id_of(record), "parent": self._id_of(parent)}
@@ -185,10 +184,9 @@ class UnicatViewSet(DialectViewSet):
         records = self._records(page, body, limit=get_setting("MAX_NODES"), numbered=ordering)
         return _success({"children": [*records], "children.size": total}, records=records)
 
-    def perform_authentication(self, request: Request) -> None:
-        if self._is_auth_route:
-            request.authenticators = ()  # A client that reconnects sends its expired token.
-        super().perform_authentication(request)
+    def get_authenticators(self) -> Any:
+        # A client that reconnects sends its expired token.
+        return [] if self._is_auth_route else super().get_authenticators()
 
     def check_permissions(self, request: Request) -> None:
         if self._is_auth_route:
@@ -207,7 +205,7 @@ class UnicatViewSet(DialectViewSet):
 
     @property
     def _is_auth_route(self) -> bool:
-        return "connect" in self.action_map.values()
+        return "connect" in getattr(self, "action_map", {}).values()
 
     @cached_property
     def _project(self) -> Model:

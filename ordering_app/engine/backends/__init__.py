@@ -37,8 +37,16 @@ def lost_race(error: BaseException) -> bool:
     )
 
 
-def is_conflict(error: BaseException) -> bool:
-    """Tell whether another writer caused this error, so that a retry may succeed."""
+def ran_too_long(error: BaseException) -> bool:
+    """Tell whether a statement met its time limit. It may or may not have waited for a lock."""
     return isinstance(error, OperationalError) and any(
-        each.lost_race(error) or each.timed_out(error) for each in _BACKENDS.values()
+        each.ran_too_long(error) for each in _BACKENDS.values()
+    )
+
+
+def is_conflict(error: BaseException) -> bool:
+    """Tell whether another writer may have caused this error, so that a retry may succeed."""
+    return isinstance(error, OperationalError) and any(
+        each.lost_race(error) or each.timed_out(error) or each.ran_too_long(error)
+        for each in _BACKENDS.values()
     )

@@ -123,6 +123,11 @@ class Backend(abc.ABC):
     def timed_out(error: OperationalError) -> bool:
         """Tell whether this is how the database gives up waiting for a lock."""
 
+    @staticmethod
+    def ran_too_long(error: OperationalError) -> bool:
+        """Tell whether a statement met its time limit, whether it was waiting or working."""
+        return False
+
     def may_read_old_snapshot(self) -> bool:
         """Tell whether this transaction could get a lock, and still read the list as it was."""
         return False
@@ -273,8 +278,11 @@ class Backend(abc.ABC):
         """Return what orders text as ``Alphabetical`` promises."""
 
     def _padded(self, text: Expression, group: str, *flags: Value) -> Expression:
-        """Give all numbers one width. ``group`` is how a replacement names the first group."""
-        for pattern, padding in (("([0-9]+)", "0" * DIGITS), (f"0*([0-9]{{{DIGITS},}})", "")):
+        """Give all numbers one width. ``group`` is how a replacement names the first group.
+
+        Digits of any script count: the collation holds them equal to the ASCII ones.
+        """
+        for pattern, padding in ((r"(\d+)", "0" * DIGITS), (rf"0*(\d{{{DIGITS},}})", "")):
             parts = (text, Value(pattern), Value(padding + group), *flags)
             text = Func(*parts, function="REGEXP_REPLACE", output_field=TextField())
         return text

@@ -71,8 +71,11 @@ class MySQLFamily(Backend, abc.ABC):
 
     @staticmethod
     def timed_out(error: OperationalError) -> bool:
-        # A lock's timeout, then a statement's on MariaDB and on MySQL.
-        return error.args[:1] in ((1205,), (1969,), (3024,))
+        return error.args[:1] == (1205,)
+
+    @staticmethod
+    def ran_too_long(error: OperationalError) -> bool:
+        return error.args[:1] in ((1969,), (3024,))  # On MariaDB, and on MySQL.
 
     @property
     def _keeps_snapshot(self) -> bool:

@@ -73,7 +73,11 @@ class PostgreSQL(Backend):
 
     @staticmethod
     def timed_out(error: OperationalError) -> bool:
-        return _state(error) in ("55P03", "57014")
+        return _state(error) == "55P03"
+
+    @staticmethod
+    def ran_too_long(error: OperationalError) -> bool:
+        return _state(error) == "57014"
 
     def constant(self, value: object) -> Fragment:
         if not self.connection.settings_dict["OPTIONS"].get("server_side_binding"):
@@ -145,5 +149,5 @@ class PostgreSQL(Backend):
         name = next((n for n in (f"{language}-x-icu", "und-x-icu") if n in known), "default")
         text = Cast(text, TextField())
         if natural:  # Patterns refuse a nondeterministic collation, which the column may have.
-            text = self._padded(Collate(text, "C"), r"\1", Value("g"))
+            text = self._padded(Collate(text, name), r"\1", Value("g"))
         return Lower(Collate(text, name))

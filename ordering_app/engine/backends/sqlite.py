@@ -123,5 +123,6 @@ def _sort_key(value: object, language: str, natural: bool) -> str | bytes | None
         return None
     text = str(value)
     if natural:
+        text = re.sub(r"\d", lambda digit: str(int(digit[0])), text)  # Of any script.
         text = re.sub("[0-9]+", lambda number: number[0].lstrip("0").zfill(DIGITS), text)
     return _collator(language)(text)

@@ -1,4 +1,8 @@
-"""What a client has seen of an order, and whether that still holds."""
+"""Marks: what a client has seen of a group's order, and whether that still holds.
+
+A mark is the group's version, which every move and insert raises, and its tally, which every
+delete changes. An ETag carries marks to the client, and If-Match brings them back.
+"""
 
 from __future__ import annotations
 
@@ -8,8 +12,7 @@ from typing import NamedTuple, TypeVar
 from django.db.models import Model
 
 from ordering_app.editing.reads import store_of
-from ordering_app.engine.instances import as_loaded
-from ordering_app.engine.reading import positions, tallies
+from ordering_app.engine.reading import tallies
 from ordering_app.engine.reading.probes import pinned_group
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.querysets import plain
@@ -29,6 +32,10 @@ T = TypeVar("T")
 #: Stands for the number in the version of a group in which the caller sees no row.
 #: The real one would let anybody watch the lists of others.
 EMPTY = "empty"
+
+
+class NoMarkSent(StaleOrder):
+    """None of the marks that were sent is of a group that the write touches."""
 
 
 class Mark(NamedTuple):
@@ -61,11 +68,16 @@ def of_locks(rows: AnyQuerySet, names: Collection[str]) -> dict[str, str]:
 
 
 class Reading:
-    """The mark for some rows, if they are of one group. Take it before they are read."""
+    """The mark of the rows that are about to be read, if they are of one group.
+
+    Read them from the database ``using``: another replica may be behind the mark.
+    """
 
     def __init__(self, rows: AnyQuerySet, shown: Callable[[], AnyQuerySet]) -> None:
         self.mark: Mark | None = None
-        self._store = Store(shape_of(rows.model), rows.db)
+        self.using = rows.db
+        rows = rows.using(self.using)
+        self._store = Store(shape_of(rows.model), self.using)
         self._versions: dict[Group, str] = {}
         if rows.query.is_sliced or (rows.query.combinator and self._store.shape.group_fields):
             return
@@ -98,10 +110,10 @@ def _stored_groups(rows: AnyQuerySet) -> list[Group]:
 
 
 class Guard:
-    """Holds one write to the marks that were sent with it, and gives the next ones.
+    """Checks the marks that were sent with one write, and gives those for the next.
 
-    A delete that the write could ignore is still unseen afterwards. So a tally that was
-    sent is not replaced by the true one: it changes only by what the write did.
+    A move beside an anchor succeeds although a row was deleted, but the client has still not
+    seen that delete. So its next tally is the one that it sent, changed by its own write alone.
     """
 
     def __init__(self, rows: AnyQuerySet, sent: Collection[Mark]) -> None:
@@ -121,6 +133,10 @@ class Guard:
             empty = _empty(version).version
             if empty in versions and not _has_rows(self.rows, group):
                 versions = versions - {empty} | {version}
+        if not by_group(versions).keys() & by_group(current.values()).keys():
+            raise NoMarkSent(
+                "If-Match holds no tag of a list that this write touches. Send that list's ETag."
+            )
         Hooks(versions).check_versions(current)
         self._tallies, self._before = {}, {}
         for group, version in current.items():
@@ -138,7 +154,7 @@ class Guard:
                 self._tallies[group] = sent.pop()
 
     def regrouping(self, work: Callable[[], T]) -> Callable[[], T]:
-        """Return ``work``, which saves or deletes a row, as a step that this guard follows."""
+        """Wrap ``work``, which saves or deletes a row, so that the tallies follow what it does."""
         self.regroups = True
 
         def step() -> T:
@@ -159,14 +175,3 @@ class Guard:
         for group in versions.keys() - self._tallies.keys():
             self._tallies[group] = tallies.read(self._store, group, versions[group])
         return [Mark(version, self._tallies[group]) for group, version in versions.items()]
-
-    def position(self, row: Model, versions: Mapping[Group, str]) -> int | None:
-        """Return a moved row's position, from a query that also brings its group's tally."""
-        store = self._store
-        place = as_loaded(row, store.shape)
-        group = store.shape.group_of(place.list) if place else ()
-        if place is None or group not in versions or group in self._tallies:
-            return None
-        tally = tallies.query(store, group, versions[group])
-        position, self._tallies[group] = positions.position_at(store, place, tally)
-        return position
