@@ -1,6 +1,7 @@
 """The field's checks, fixtures, and its page of the manual."""
 
 import json
+import re
 
 import pytest
 from django.apps import apps
@@ -8,6 +9,8 @@ from django.contrib import admin
 from django.core.management import call_command
 from django.db import models
 from django.test.utils import isolate_apps
+from rest_framework import generics
+from rest_framework.test import APIRequestFactory
 
 from ordering_app.models import Sortable, SortableManyToManyField
 from tests.docs import run_page
@@ -99,3 +102,18 @@ def test_the_manuals_examples_hold(transactional_db, empty_site):
         assert admin.site.check(None) == page.Playlist.check() == []
         page.playlist.songs.sort_by("-entry__pk")
         assert list(page.playlist.songs.all()) == [page.d, page.c, page.b]
+
+
+def test_the_manuals_serializer_keeps_the_order_in_the_browsable_api(transactional_db, empty_site):
+    with run_page("docs/many-to-many.md") as page:
+        view = generics.RetrieveUpdateAPIView.as_view(
+            queryset=page.Playlist.objects.all(),
+            serializer_class=page.PlaylistSerializer,
+            permission_classes=[],
+        )
+        requests, pk = APIRequestFactory(), page.playlist.pk
+        html = view(requests.get("/", HTTP_ACCEPT="text/html"), pk=pk).render().text
+        sent = re.findall(r'<option value="(\d+)" selected', html)
+        assert sent == [str(song.pk) for song in (page.b, page.c, page.d)]
+        answer = view(requests.put("/", {"name": "New", "songs": sent}, "multipart"), pk=pk).data
+        assert (answer["name"], answer["songs"]) == ("New", [page.c.pk, page.d.pk, page.b.pk])

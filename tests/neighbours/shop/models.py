@@ -5,7 +5,7 @@ from safedelete.queryset import SafeDeleteQueryset
 from simple_history.models import HistoricalRecords
 
 from ordering_app.managers import TreeSortableQuerySet
-from ordering_app.models import TreeSortable
+from ordering_app.models import Sortable, SortableManyToManyField, TreeSortable
 from tests.neighbours import follow
 
 follow("django-polymorphic", globals())
@@ -61,3 +61,20 @@ class Shelf(Named, PolymorphicModel, TreeSortable):  # noqa: F821
 
 class Drawer(Shelf):
     pass
+
+
+class Song(Named):
+    pass
+
+
+class Entry(Sortable):
+    playlist = models.ForeignKey("Playlist", models.CASCADE)
+    song = models.ForeignKey(Song, models.CASCADE)
+
+    order_with_respect_to = "playlist"
+
+
+class Playlist(Named):
+    songs = SortableManyToManyField(Song, through=Entry)
+
+    history = HistoricalRecords(m2m_fields=[songs])
