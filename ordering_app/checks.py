@@ -12,6 +12,7 @@ from django.core.checks import CheckMessage, Error, Tags, Warning, register
 from django.core.exceptions import ImproperlyConfigured
 from django.db import connections, models, router
 
+from ordering_app._django import declaring
 from ordering_app.conf import DEFAULTS
 from ordering_app.engine.shape import KEY, Shape, shape_of
 from ordering_app.engine.types import AnyQuerySet
@@ -77,7 +78,7 @@ def _check_manager(model: type[Sortable], shape: Shape) -> Iterator[CheckMessage
     try:
         rows: AnyQuerySet = manager.get_queryset()
     except Exception:  # A tenant's manager may refuse to work outside a request.
-        rows = manager._queryset_class(model)
+        rows = declaring.bare_queryset(manager)
     wanted = TreeSortableQuerySet if shape.is_tree else SortableQuerySet
     if not isinstance(rows, wanted):
         name = wanted.__name__
@@ -88,7 +89,7 @@ def _check_manager(model: type[Sortable], shape: Shape) -> Iterator[CheckMessage
             f"Derive your queryset from ordering_app.managers.{name}, "
             f"or your manager from {name.replace('QuerySet', 'Manager')}.",
         )
-    ordering = rows.query.order_by or model._meta.ordering
+    ordering = declaring.ordering_of(rows)
     if model is shape.model and ordering and not _follows_keys(shape, ordering):
         yield Warning(
             f"Its rows come ordered by {list(ordering)}, so moves will not show.",
@@ -100,6 +101,7 @@ def _check_manager(model: type[Sortable], shape: Shape) -> Iterator[CheckMessage
 
 
 def _follows_keys(shape: Shape, ordering: Sequence[object]) -> bool:
+    """Tell whether an ordering goes by the key, after any of the fields that make the list."""
     constant = {*shape.list_attnames, *(field.name for field in shape.list_fields)}
     for term in ordering:
         expression = getattr(term, "expression", term)
@@ -130,12 +132,13 @@ def _check_table(model: type[Sortable], shape: Shape) -> Iterator[CheckMessage]:
 def _check_databases(model: type[Sortable]) -> Iterator[CheckMessage]:
     try:
         alias = router.db_for_write(model)
-    except Exception:  # So may a tenant's router.
+    except Exception:  # A tenant's router may refuse to work outside a request.
         return
     locks = apps.get_model("ordering_app", "ListVersion")
     if router.allow_migrate_model(alias, locks):
         return
-    # A router that has a place for neither table now goes by a context, such as a tenant.
+    # If the router allows neither table anywhere, it depends on a context that is missing here,
+    # such as a tenant. Nothing can be told then.
     elsewhere = any(router.allow_migrate_model(other, locks) for other in connections)
     if elsewhere or router.allow_migrate_model(alias, model):
         problem = f"It is written to the database {alias!r}, which lacks the table of locks."

@@ -39,7 +39,7 @@ class FillSortKeys(Operation):
         from_state: ProjectState,
         to_state: ProjectState,
     ) -> None:
-        from_state.clear_delayed_apps_cache()
+        from_state.clear_delayed_apps_cache()  # Django's documentation asks for this call.
         model = from_state.apps.get_model(app_label, self.model_name)
         connection = schema_editor.connection
         if self.allow_migrate_model(connection.alias, model):

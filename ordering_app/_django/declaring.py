@@ -1,6 +1,12 @@
-"""Helps to complete a model class. Django has no public way to add to a model's ``Meta``."""
+"""Helps to complete a model class, and to check it.
+
+Django has no public way to add to a model's ``Meta``, or to ask what a manager would do.
+"""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
 
 from django.db import models
 from django.db.backends.utils import names_digest, split_identifier
@@ -33,6 +39,17 @@ def table_beside(table: str, suffix: str) -> str:
     return f'"{schema}"."{name}"' if schema else name
 
 
-def cascades_in_database(field: models.Field[object, object]) -> bool:
+def cascades_in_database(field: models.Field[Any, Any]) -> bool:
     """Tell whether a field has one of Django 6.1's ``DB_`` values for ``on_delete``."""
     return hasattr(getattr(field.remote_field, "on_delete", None), "on_delete_sql")
+
+
+def bare_queryset(manager: Any) -> models.QuerySet[Any]:
+    """Return a queryset of a manager's class, without calling its ``get_queryset()``."""
+    rows: models.QuerySet[Any] = manager._queryset_class(manager.model)
+    return rows
+
+
+def ordering_of(rows: models.QuerySet[Any]) -> Sequence[object]:
+    """Return what a queryset's ``order_by()`` was given, or else ``Meta.ordering``."""
+    return rows.query.order_by or rows.model._meta.ordering or ()

@@ -4,6 +4,8 @@ from django.db.migrations.state import ModelState
 from django.test.utils import isolate_apps
 
 from ordering_app._django import declaring
+from ordering_app.managers import SortableQuerySet
+from tests.testapp.models import Item
 
 pytestmark = pytest.mark.once
 
@@ -35,3 +37,10 @@ def test_a_cascade_in_the_database_is_told_from_one_in_python():
     fields = [models.ForeignKey("self", each) for each in (models.DB_CASCADE, models.CASCADE)]
     found = [declaring.cascades_in_database(each) for each in (*fields, models.TextField())]
     assert found == [True, False, False], "DB_CASCADE no longer has on_delete_sql()"
+
+
+def test_a_managers_queryset_class_and_ordering_can_be_read():
+    rows = declaring.bare_queryset(Item.objects)
+    assert isinstance(rows, SortableQuerySet), "Django has changed Manager._queryset_class"
+    orderings = [list(declaring.ordering_of(each)) for each in (rows, rows.order_by("-name"))]
+    assert orderings == [["sort_key", "pk"], ["-name"]], "Django has changed Query.order_by"

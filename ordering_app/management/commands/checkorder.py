@@ -47,7 +47,8 @@ class Command(BaseCommand):
                 self._check(Store(shape_of(model), using))
         for using in () if labels else sorted(aliases):
             known = [model._meta.label_lower for model in _models([])]
-            # An alias has the name of a lock, which has no dot, in place of a model's label.
+            # The rows for a text group's other spellings hold a lock's name in place of a model's
+            # label. Only a label has a dot.
             rows = (
                 ListVersion.objects.using(using)
                 .filter(model__contains=".")
@@ -131,7 +132,7 @@ class Command(BaseCommand):
 
 
 def _models(labels: list[str]) -> list[type[Sortable]]:
-    """Return the models that hold the keys of the labelled ones, or of all."""
+    """Return the models whose tables hold the keys of the named models, or of all models."""
     found = [] if labels else [*apps.get_models()]
     for label in labels:
         try:
