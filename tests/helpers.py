@@ -9,7 +9,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
-from django.db import connection, connections
+from django.db import connection, connections, transaction
 from django.test.utils import isolate_apps
 
 
@@ -111,6 +111,36 @@ def in_threads(*jobs):
         thread.join(120)
         assert not thread.is_alive()
     return errors
+
+
+@contextmanager
+def held_lock(row):
+    """Keep another connection's move uncommitted, and make ours give up waiting soon."""
+    held, release = threading.Event(), threading.Event()
+
+    def hold():
+        with transaction.atomic():
+            row.move_to(0)
+            held.set()
+            release.wait(60)
+            transaction.set_rollback(True)
+        connections.close_all()
+
+    thread = threading.Thread(target=hold)
+    thread.start()
+    assert held.wait(60)
+    impatience = {
+        "sqlite": "PRAGMA busy_timeout = 10",
+        "postgresql": "SET lock_timeout = 10",
+        "mysql": "SET innodb_lock_wait_timeout = 0",
+    }
+    connection.cursor().execute(impatience[connection.vendor])
+    try:
+        yield
+    finally:
+        release.set()
+        thread.join()
+        connection.close()
 
 
 def run_project(package, *options, **environment):

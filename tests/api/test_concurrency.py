@@ -1,15 +1,12 @@
 """Lost updates, held locks and lost races."""
 
-import threading
-from contextlib import contextmanager
-
 import pytest
 from django.contrib.admin.models import LogEntry
-from django.db import connection, connections, transaction
+from django.db import connection, transaction
 
 from ordering_app.api import SortableSerializerMixin
 from tests.api.serving import Client, accepted, marks, refused, serializer_for
-from tests.helpers import in_threads, make, make_tree, only_on, order, outline
+from tests.helpers import held_lock, in_threads, make, make_tree, only_on, order, outline
 from tests.testapp.models import Card, Item, Node
 
 pytestmark = pytest.mark.django_db
@@ -132,36 +129,6 @@ def test_of_many_writers_with_one_version_exactly_one_wins(serve):
     assert in_threads(*(lambda row=row: write(row) for row in rows[1:])) == []
     assert sorted(statuses.values()) == [200, 412, 412, 412]
     assert statuses[order(Item)[0]] == 200
-
-
-@contextmanager
-def held_lock(row):
-    """Keep another connection's move uncommitted, and make ours give up waiting soon."""
-    held, release = threading.Event(), threading.Event()
-
-    def hold():
-        with transaction.atomic():
-            row.move_to(0)
-            held.set()
-            release.wait(60)
-            transaction.set_rollback(True)
-        connections.close_all()
-
-    thread = threading.Thread(target=hold)
-    thread.start()
-    assert held.wait(60)
-    impatience = {
-        "sqlite": "PRAGMA busy_timeout = 10",
-        "postgresql": "SET lock_timeout = 10",
-        "mysql": "SET innodb_lock_wait_timeout = 0",
-    }
-    connection.cursor().execute(impatience[connection.vendor])
-    try:
-        yield
-    finally:
-        release.set()
-        thread.join()
-        connection.close()
 
 
 @pytest.mark.django_db(transaction=True)
