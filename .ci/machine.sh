@@ -104,6 +104,18 @@ start_mysql() {
   MYSQL_URL=mysql://root@127.0.0.1:$port/mysql
 }
 
+# The tests drive Firefox through geckodriver, which Debian lacks, so both come from conda-forge.
+install_firefox() {
+  [ -x .venv-firefox/bin/geckodriver ] && return
+  command -v firefox >/dev/null && command -v geckodriver >/dev/null && return
+  if ! command -v micromamba >/dev/null; then
+    echo "Firefox and geckodriver are needed. Install micromamba, or put both on the PATH." >&2
+    return 1
+  fi
+  micromamba create --quiet --yes --prefix "$PWD/.venv-firefox" \
+    --override-channels --channel conda-forge firefox geckodriver
+}
+
 # Prints the path of the first of these Python versions that is installed, or else fetches one.
 find_python() {
   local version candidate

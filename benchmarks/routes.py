@@ -87,8 +87,7 @@ def _patches(client):
 
 
 def _our_drag(client, pks, source, target):
-    rows, shown = (json.dumps([*map(str, each)]) for each in ([pks[target]], pks[:PAGE]))
-    data = {"rows": rows, "before": pks[target + 1], "shown": shown}
+    data = {"rows": json.dumps([str(pks[target])]), "before": pks[target + 1], "shown": "[]"}
     return partial(client.post, "/admin/app/row/ordering/move/", data)
 
 

@@ -18,27 +18,26 @@ from django.utils.translation import pgettext_lazy
 from ordering_app.admin import trees
 from ordering_app.admin.access import Admin
 from ordering_app.admin.page import Page
+from ordering_app.admin.urls import OFFSET_VAR, ORDERING_VAR, PARENT_VAR, SHOW_VAR, is_group_filter
 from ordering_app.editing import KEY, AnyQuerySet, Ordering, orderings, parse_id, shape_of
 from ordering_app.editing.orderings import scope_of
-from ordering_app.editing.reads import has_whole_groups, is_whole_table, key_expression
+from ordering_app.editing.reads import has_whole_groups, key_expression
 
 if TYPE_CHECKING:
     _Base = ChangeList
 else:
     _Base = object
 
-ORDERING_VAR = "_ordering"
-#: With these, a tree's page holds one node's children, from the given index on.
-PARENT_VAR = "_parent"
-OFFSET_VAR = "_offset"
-#: A row's primary key: the page is the one that holds it, or leads to it.
-SHOW_VAR = "_show"
-
 
 @lru_cache(maxsize=256)
 def combine(mixin: type, base: type) -> type:
     """Return ``base``, which a theme or a project may have chosen, with our mixin."""
     return base if issubclass(base, mixin) else type(base.__name__, (mixin, base), {})
+
+
+def saved_key(model: type[Model]) -> str:
+    """Return where the session names the node just saved. The address after a save is Django's."""
+    return f"ordering_app.saved:{model._meta.label_lower}"
 
 
 def _read_term(term: Any) -> tuple[str, bool]:
@@ -82,13 +81,16 @@ class SortableChangeList(_Base):
 
         self.shape = shape_of(model)
         self.ordering_request = request
-        self.show = parse_id(model._meta.pk, request.GET.get(SHOW_VAR) or None)
+        self.show = parse_id(model._meta.pk, self.id_to_show(request, model) or None)
         columns = list(list_display)
         self.handle_column = int("action_checkbox" in columns[:1])
         columns.insert(self.handle_column, ordering_handle)
         super().__init__(request, model, columns, *args, **kwargs)
         if self.sortable_by:
             self.sortable_by: Any = [*self.sortable_by, ordering_handle]
+
+    def id_to_show(self, request: HttpRequest, model: type[Model]) -> str | None:
+        return request.GET.get(SHOW_VAR)
 
     @cached_property
     def ordering_page(self) -> Page:
@@ -155,21 +157,19 @@ class SortableChangeList(_Base):
             self.path = list(self.queryset.filter(pk=self.show)[:1])
         if self.path:
             self.page_num = _index(self.queryset, self.path[0]) // self.list_per_page + 1
-        super().get_results(request)
+        try:
+            super().get_results(request)
+        except IncorrectLookupParameters:
+            # Moves have emptied the page. Django would start over, without filters or ordering.
+            paginator = self.model_admin.get_paginator(request, self.queryset, self.list_per_page)
+            if self.page_num <= paginator.num_pages:
+                raise
+            self.page_num = paginator.num_pages
+            super().get_results(request)
         if self.multi_page and not (self.show_all and self.can_show_all):
             self.continues = (self.page_num > 1, self.page_num < self.paginator.num_pages)
         else:
             self.page_num = 1
-
-    @property
-    def start(self) -> int | None:
-        """The first row's position, if the page is plainly an unbroken run of one list."""
-        page = getattr(self.result_list, "query", None)  # A paginator may return a list.
-        if page is None or self.descending or self.shape.group_fields:
-            return None
-        counted = self.shape.model._default_manager.all()
-        plain = is_whole_table(self.queryset, self.shape) and is_whole_table(counted, self.shape)
-        return page.low_mark if plain and page.count_active_tables() <= 1 else None
 
     def follow_formset(self) -> None:
         """Show the rows that were submitted, each beside its own form.
@@ -190,9 +190,13 @@ class TreeChangeList(SortableChangeList):
 
     @cached_property
     def nested(self) -> bool:  # type: ignore[override]
-        groups = {name for f in self.shape.group_fields for name in (f.name, f.attname)}
-        filtered = any(name.split("__")[0] not in groups for name in self.get_filters_params())
-        return not (self.query or self.is_popup or filtered)
+        whole_trees = all(is_group_filter(self.model_admin, n) for n in self.get_filters_params())
+        return whole_trees and not (self.query or self.is_popup)
+
+    def id_to_show(self, request: HttpRequest, model: type[Model]) -> str | None:
+        if SHOW_VAR in request.GET:
+            return request.GET[SHOW_VAR]
+        return getattr(request, "session", {}).pop(saved_key(model), None)
 
     @property
     def list_order(self) -> tuple[str, ...]:
@@ -214,8 +218,8 @@ class TreeChangeList(SortableChangeList):
             super().get_results(request)
             self.queryset = nodes
             total = self.full_result_count
-            whole = total is not None and nodes.query.where == self.root_queryset.query.where
-            self.result_count = total if whole and total else nodes.count()
+            unfiltered = not (self.filter_specs or self.get_filters_params() or self.named_ordering)
+            self.result_count = total if total and unfiltered else nodes.count()
 
     def _get_children(self, request: HttpRequest) -> None:
         offset = self.params.get(OFFSET_VAR, "0")

@@ -12,7 +12,8 @@ from django.utils.translation import get_language, get_language_bidi, ngettext, 
 from django.utils.translation import gettext as _
 
 _RIGHT_TO_LEFT = re.compile("[\\u0590-\\u08ff\\ufb1d-\\ufefc]")
-#: A number of each plural form that any language has. The scripts pick the likest.
+#: Between them, these numbers take every plural form of every language. For any other number,
+#: the scripts use the string of one that takes the same form.
 _COUNTS = (0, 1, 2, 3, 5, 11, 21, 22, 100)
 
 
@@ -38,8 +39,8 @@ CHANGE_LIST_MEDIA = forms.Media(
     js=[
         "admin/js/actions.js",
         *_SHARED,
-        *_scripts("ticks", "row", "table", "fetching", "branches", "refreshing"),
-        *_scripts("status", "saving", "dialog", "changelist"),
+        *_scripts("ticks", "cells", "row", "table", "memory", "fetching", "branches"),
+        *_scripts("polling", "refreshing", "status", "saving", "dialog", "changelist"),
     ],
 )
 CHANGE_FORM_MEDIA = forms.Media(css=_styles())
@@ -81,7 +82,7 @@ def configure(**options: object) -> str:
         "cancelled": _("Cancelled. Nothing was moved."),
         "stayed": _("Nothing was moved."),
         "dropped": _("Moved %(name)s to position %(position)s. Save to keep the new order."),
-        "otherList": _("That is another list."),
+        "otherList": _("That is another list. To move a row there, click its handle."),
         "ownSubtree": _("A row cannot go inside itself."),
         "sameParent": _("Here a row can only move among its siblings."),
         "notMoved": _("Nothing was moved. %(reason)s"),
@@ -91,8 +92,12 @@ def configure(**options: object) -> str:
         "notRefreshed": _("Reload the page to see the stored order."),
         "saving": _("Saving…"),
         "stray": _("Now elsewhere"),
+        "gone": _("Deleted, or hidden from you"),
+        "arrived": _("There are rows here now."),
         "strayed": _("That row is now elsewhere."),
         "last": pgettext("position in a list", "Last"),
+        "current": _("%(name)s (where it is now)"),
+        "choosePlace": _("Choose one of the places that were found, or clear the search."),
         "noPlaces": _("No place matches."),
         "notFound": _("The search failed. Try again."),
         "children": _("Children of %(name)s"),

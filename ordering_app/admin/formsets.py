@@ -16,6 +16,7 @@ from django.utils.translation import gettext as _
 from ordering_app._django.formsets import sort_loaded_rows
 from ordering_app.admin import client
 from ordering_app.admin.access import explain
+from ordering_app.admin.editable import report_deleted_rows, skip_deleted_rows
 from ordering_app.admin.forms import refuse_restored_values
 from ordering_app.admin.groups import name_groups
 from ordering_app.editing import AnyQuerySet, Editor
@@ -119,6 +120,11 @@ class RowFormSet(_FormSet):
 
     def _describe_node(self, form: Any) -> dict[str, str]:
         return {}
+
+    def full_clean(self) -> None:
+        if self.is_bound and skip_deleted_rows(self):
+            report_deleted_rows(self.sortable_request)
+        super().full_clean()
 
     def clean(self) -> None:
         super().clean()

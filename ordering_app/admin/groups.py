@@ -2,12 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
+from django.contrib.admin.utils import display_for_field
 from django.db.models import Model, prefetch_related_objects
+from django.utils.text import capfirst
+from django.utils.translation import gettext as _
+from django.utils.translation import pgettext
 
-from ordering_app.admin.page import name_group
-from ordering_app.editing import Pk, shape_of
+from ordering_app.admin.client import isolate
+from ordering_app.editing import AnyField, Pk, shape_of
+
+
+def name_value(field: AnyField, value: object) -> str:
+    if value is None or value == "":
+        return pgettext("ordering", "None")
+    if isinstance(value, bool) and not field.choices:
+        return _("Yes") if value else _("No")
+    return str(value if field.is_relation else display_for_field(value, field, "", avoid_link=True))
+
+
+def name_group(model: type[Model], values: Mapping[str, object]) -> str:
+    """Return a heading, such as "Board: Ideas", for these values of group fields."""
+    fields: list[Any] = [model._meta.get_field(name) for name in values]
+    return ", ".join(
+        _("%(field)s: %(value)s")
+        % {
+            "field": capfirst(getattr(field, "verbose_name", field.name)),
+            "value": isolate(name_value(field, values[field.name])),
+        }
+        for field in fields
+    )
 
 
 def name_groups(rows: Sequence[Model], names: Sequence[str] | None = None) -> dict[Pk, str]:

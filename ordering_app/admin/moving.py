@@ -8,11 +8,11 @@ from typing import Any
 
 from django import forms
 from django.contrib.admin.utils import model_ngettext
-from django.core.exceptions import PermissionDenied
+from django.core.exceptions import ObjectDoesNotExist, PermissionDenied
 from django.db.models import Model
 from django.http import HttpRequest
 from django.utils.translation import gettext as _
-from django.utils.translation import ngettext
+from django.utils.translation import ngettext, pgettext
 
 from ordering_app.admin.access import (
     Admin,
@@ -21,9 +21,9 @@ from ordering_app.admin.access import (
     may_change_list,
     require_reorder,
 )
-from ordering_app.admin.answers import Answer, IdsField, JSONField, cleaned, find
+from ordering_app.admin.answers import Answer, IdsField, JSONField, cleaned
 from ordering_app.admin.client import isolate
-from ordering_app.admin.page import name_group
+from ordering_app.admin.groups import name_group
 from ordering_app.editing import (
     Editor,
     ForeignAnchor,
@@ -52,7 +52,7 @@ class _MoveForm(forms.Form):
     ordering = forms.CharField(required=False, strip=False)
     undo = forms.CharField(required=False)
     redo = forms.CharField(required=False)
-    #: The rows on screen, whose positions the answer gives.
+    #: The rows whose new positions the page cannot work out. The answer gives them.
     shown = IdsField(required=False)
 
     def clean(self) -> dict[str, Any]:
@@ -80,19 +80,15 @@ def move(model_admin: Admin, request: HttpRequest) -> Answer:
     steps, ordering = Steps(editor), orderings.by_pk(editor.rows, data.get("ordering"))
     if "rows" in data:
         editor.listeners.append(steps.keep)
-        rows = find(editor, data["rows"])
+        rows, named = _find(editor, data)
         into = _clean_into(model_admin, request, rows, data["into"]) if "into" in data else None
-        outcome = _move(editor, rows, data, into, ordering)
+        outcome = _move(editor, rows, named, data, into, ordering)
+        message = outcome.message
     else:
-        try:
-            outcome = steps.take(data.get("undo") or data["redo"], redo="redo" in data)
-        except UndoStep.DoesNotExist as error:
-            raise forms.ValidationError(_("That step is no longer kept.")) from error
-        pks = outcome.change.pks[:1] if outcome.change.action == "move" else []
-        rows = list(reads.among(editor.rows, pks, editor.shape.pk.name))
-    shown = positions.of_queryset(editor.among(data.get("shown", [])), ordering)
+        outcome, rows, message = _take_step(steps, data, ordering)
+    shown = positions.of_queryset(editor.among(data["shown"]), ordering) if "shown" in data else {}
     return {
-        "message": outcome.message or _("Nothing was moved."),
+        "message": message or _("Nothing was moved."),
         "row": str(rows[0].pk) if rows else None,
         "undo": steps.last and str(steps.last.pk),
         "steps": next_steps(steps),
@@ -102,6 +98,33 @@ def move(model_admin: Admin, request: HttpRequest) -> Answer:
             "after": by_group(outcome.versions.values()),
         },
     }
+
+
+def _take_step(
+    steps: Steps, data: Mapping[str, Any], ordering: Ordering
+) -> tuple[Outcome, list[Model], str]:
+    """Undo or redo. Return the outcome, the row to put in view if any, and what to say."""
+    try:
+        outcome = steps.take(data.get("undo") or data["redo"], redo="redo" in data)
+    except UndoStep.DoesNotExist as error:
+        message = _("That step has been taken in another tab, or is no longer kept.")
+        raise forms.ValidationError(message) from error
+    change, editor, message = outcome.change, steps.editor, outcome.message
+    if change and change.ordering is None and ordering is not None:
+        # A message names any ordering but the default one, which this page does not show.
+        values = {"message": message, "name": pgettext("ordering", "Default")}
+        message = _("%(message)s Ordering: %(name)s.") % values
+    pks = change.pks[:1] if change.action == "move" and change.ordering == ordering else []
+    return outcome, list(reads.among(editor.rows, pks, editor.shape.pk.name)), message
+
+
+def _find(editor: Editor, data: Mapping[str, Any]) -> tuple[list[Model], dict[str, Any]]:
+    """Return the rows to move, and the other rows by the field that names them, in one query."""
+    names = [name for name in ("before", "after", "parent") if name in data]
+    under, *found = editor.find(data.get("under") or None, *(data[n] for n in names), *data["rows"])
+    if None in found:
+        raise ObjectDoesNotExist
+    return found[len(names) :], dict(zip(names, found, strict=False), under=under)
 
 
 def _clean_into(
@@ -119,17 +142,19 @@ def _clean_into(
 def _move(
     editor: Editor,
     rows: Sequence[Model],
+    named: Mapping[str, Any],
     data: Mapping[str, Any],
     into: Mapping[str, object] | None,
     ordering: Ordering,
 ) -> Outcome:
-    named = [name for name in ("before", "after", "parent") if name in data]
-    where: dict[str, Any] = dict(zip(named, find(editor, [data[n] for n in named]), strict=True))
+    where = {name: row for name, row in named.items() if name != "under"}
     anchor = where.get("before", where.get("after"))
     if editor.shape.is_tree and into is not None:
         where.setdefault("parent", None)
     elif editor.shape.is_tree and "under" in data and "parent" not in where:
-        where |= _as_shown(editor, anchor or rows[0], data["under"])
+        if data["under"] and named["under"] is None:
+            raise StaleOrder
+        where |= _as_shown(editor, anchor or rows[0], named["under"])
     try:
         return editor.move(
             rows,
@@ -139,21 +164,49 @@ def _move(
             ordering=ordering,
             message=partial(_describe, into=into),
         )
-    except ForeignAnchor as error:
-        if where.get("same_list"):  # The page cannot tell that the anchor's parent is hidden.
-            raise InvalidMove(_("That is another list.")) from error
-        raise StaleOrder from error  # The page offers no such drop, unless it is out of date.
+    except InvalidMove as error:
+        # The engine words these refusals for programmers, by the arguments of move().
+        if reason := _mixed_lists(editor, rows, anchor or where.get("parent"), where, into):
+            raise InvalidMove(reason) from error
+        if isinstance(error, ForeignAnchor):
+            raise StaleOrder from error  # The page offers no such drop, unless it is out of date.
+        raise
 
 
-def _as_shown(editor: Editor, node: Model, under: str) -> dict[str, object]:
-    """Return what ties a move to the parent that a node is shown under, until it is written."""
+def _mixed_lists(
+    editor: Editor,
+    rows: Sequence[Model],
+    target: Model | None,
+    where: Mapping[str, object],
+    into: Mapping[str, object] | None,
+) -> str | None:
+    """Tell an editor what to do if the rows, and the anchor or parent, do not share a list."""
+    shape = editor.shape
+    to_one_parent = "parent" in where or (target is not None and "same_list" not in where)
+    compared = shape.group_attnames if to_one_parent else shape.list_attnames
+
+    def destination(row: Model, changes: Mapping[str, object]) -> tuple[object, ...]:
+        values = editor.list_of(row, changes)
+        return tuple(values[name] for name in compared)
+
+    lists = {destination(row, into or {}) for row in rows}
+    if len(lists) > 1:
+        return _("The selected rows are in different lists. Move those of one list at a time.")
+    if target is not None and destination(target, {}) not in lists:
+        return _("That is another list. To move a row there, click its handle.")
+    return None
+
+
+def _as_shown(editor: Editor, node: Model, under: Model | None) -> dict[str, object]:
+    """Return the arguments that refuse the move unless a node's parent is the one on the page."""
     shape = editor.shape
     link = getattr(node, shape.parent.attname)
-    parent = reads.among(editor.rows, [link], shape.link.name).first()
-    if under != ("" if parent is None else str(parent.pk)):
-        raise StaleOrder
-    hidden = parent is None and link is not None
-    return {"same_list": True} if hidden else {"parent": parent}
+    if link == (under and shape.link_of(under)):
+        return {"parent": under}
+    # The top level also shows the nodes whose parent the admin hides.
+    if under is None and not reads.among(editor.rows, [link], shape.link.name).exists():
+        return {"same_list": True}
+    raise StaleOrder
 
 
 def _describe(outcome: Outcome, into: Mapping[str, object] | None) -> str:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -13,8 +12,7 @@ from django.core.checks import CheckMessage
 from django.db import models
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.template.response import TemplateResponse
-from django.urls import URLPattern, path, reverse
-from django.utils.http import urlencode
+from django.urls import URLPattern
 from django.utils.translation import gettext as _
 
 from ordering_app.admin import (
@@ -32,12 +30,21 @@ from ordering_app.admin import (
 from ordering_app.admin.access import explain, may_reorder
 from ordering_app.admin.answers import respond
 from ordering_app.admin.changelist import (
-    OFFSET_VAR,
-    PARENT_VAR,
-    SHOW_VAR,
     SortableChangeList,
     TreeChangeList,
     combine,
+    saved_key,
+)
+from ordering_app.admin.editable import OnlyEdits
+from ordering_app.admin.urls import (
+    OFFSET_VAR,
+    PARENT_VAR,
+    SHOW_VAR,
+    add_child_url,
+    narrow_filters,
+    route,
+    show_url,
+    url_of,
 )
 from ordering_app.editing import parse_id, reads, shape_of
 from ordering_app.models import Sortable, TreeSortable
@@ -105,36 +112,21 @@ class SortableAdminMixin(_Mixin[_Model]):
 
     def get_urls(self) -> list[URLPattern]:
         return [
-            self._path("move", partial(respond, moving.move, self)),
-            self._path("places", partial(respond, places.places, self)),
-            self._path("versions", partial(respond, watching.versions, self)),
-            self._path("sort", partial(sorting.sort_view, self)),
+            route(self, "move", partial(respond, moving.move, self)),
+            route(self, "places", partial(respond, places.places, self)),
+            route(self, "versions", partial(respond, watching.versions, self)),
+            route(self, "whereabouts", partial(respond, watching.whereabouts, self)),
+            route(self, "sort", partial(sorting.sort_view, self)),
             *super().get_urls(),
         ]
 
-    def _path(self, name: str, view: Callable[..., Any]) -> URLPattern:
-        full_name = f"{self.opts.app_label}_{self.opts.model_name}_ordering_{name}"
-        return path(f"ordering/{name}/", self.admin_site.admin_view(view), name=full_name)
-
     def _url(self, name: str, *args: object) -> str:
-        name = name if name in ("changelist", "add", "change") else f"ordering_{name}"
-        full_name = f"admin:{self.opts.app_label}_{self.opts.model_name}_{name}"
-        return reverse(full_name, args=args, current_app=self.admin_site.name)
-
-    def _add_child_url(self, request: HttpRequest, **parameters: str) -> str | None:
-        may_add = self.has_add_permission(request)
-        if not (may_add and "parent" in self.get_form(request).base_fields):
-            return None
-        query = filter(None, [self.get_preserved_filters(request), urlencode(parameters)])
-        return f"{self._url('add')}?{'&'.join(query)}"
+        return url_of(self, name, *args)
 
     def get_preserved_filters(self, request: HttpRequest) -> str:
         # After editing a child, come back to the page that it was opened on.
-        plain: Any = copy.copy(request)
-        plain.GET = request.GET.copy()
-        for name in (PARENT_VAR, OFFSET_VAR, SHOW_VAR):
-            plain.GET.pop(name, None)
-        return super().get_preserved_filters(plain)
+        preserved = super().get_preserved_filters(request)
+        return narrow_filters(preserved, lambda n: n not in (PARENT_VAR, OFFSET_VAR, SHOW_VAR))
 
     def get_form(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
         return forms.keeping_place(super().get_form(request, *args, **kwargs), self, request)
@@ -146,7 +138,8 @@ class SortableAdminMixin(_Mixin[_Model]):
     def get_changelist_formset(self, request: HttpRequest, **kwargs: Any) -> Any:
         formset = super().get_changelist_formset(request, **kwargs)
         form = forms.keeping_place(formset.form, self, request)
-        return type(formset.__name__, (forms.EditableRows, formset), {"form": form})
+        bases = (OnlyEdits, forms.EditableRows, formset)
+        return type(formset.__name__, bases, {"form": form, "request": request})
 
     def changelist_view(
         self, request: HttpRequest, extra_context: dict[str, Any] | None = None
@@ -190,7 +183,7 @@ class TreeSortableAdminMixin(SortableAdminMixin[_Model]):
 
     def get_urls(self) -> list[URLPattern]:
         view = forms.ParentSearchView.as_view(admin_site=self.admin_site)
-        return [self._path("parents", view), *super().get_urls()]
+        return [route(self, "parents", view), *super().get_urls()]
 
     def get_search_fields(self, request: HttpRequest) -> Any:
         return super().get_search_fields(request) or fields.default_search_fields(self, request)
@@ -214,34 +207,20 @@ class TreeSortableAdminMixin(SortableAdminMixin[_Model]):
             ancestors = trees.path_to(self.get_queryset(request), node)[:-1]
             link = str(shape_of(self.model).link_of(node))
             ours = {
-                "ancestors": [(each, self._url("change", quote(each.pk))) for each in ancestors],
-                "tree_url": f"{self._url('changelist')}?{urlencode({SHOW_VAR: node.pk})}",
-                "add_url": self._add_child_url(request, parent=link),
+                "ancestors": [(each, url_of(self, "change", quote(each.pk))) for each in ancestors],
+                "tree_url": show_url(self, request, node.pk),
+                "add_url": add_child_url(self, request, parent=link),
             }
             client.extend(response, "change_form", client.CHANGE_FORM_MEDIA, ours)
         return response
 
     def response_post_save_add(self, request: HttpRequest, obj: _Model) -> HttpResponseRedirect:
-        getattr(request, "session", {})[self._saved_key] = str(obj.pk)
+        getattr(request, "session", {})[saved_key(self.model)] = str(obj.pk)
         return super().response_post_save_add(request, obj)
 
     def response_post_save_change(self, request: HttpRequest, obj: _Model) -> HttpResponseRedirect:
-        getattr(request, "session", {})[self._saved_key] = str(obj.pk)
+        getattr(request, "session", {})[saved_key(self.model)] = str(obj.pk)
         return super().response_post_save_change(request, obj)
-
-    @property
-    def _saved_key(self) -> str:
-        """Where the session names the node to show. The address after a save stays Django's."""
-        return f"ordering_app.saved:{self.opts.label_lower}"
-
-    def changelist_view(
-        self, request: HttpRequest, extra_context: dict[str, Any] | None = None
-    ) -> HttpResponse:
-        if SHOW_VAR not in request.GET and self._saved_key in getattr(request, "session", ()):
-            query: Any = request.GET.copy()
-            query[SHOW_VAR] = request.session.pop(self._saved_key)
-            request.GET = query
-        return super().changelist_view(request, extra_context)
 
     def formfield_for_foreignkey(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
         chosen = {*self.raw_id_fields, *self.radio_fields}

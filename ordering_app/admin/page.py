@@ -2,50 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from functools import cached_property
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from django.contrib.admin.utils import display_for_field
-from django.db.models import Model, prefetch_related_objects
+from django.db.models import Model
 from django.http import HttpRequest
 from django.utils.safestring import mark_safe
-from django.utils.text import capfirst
 from django.utils.translation import gettext as _
-from django.utils.translation import pgettext
 
 from ordering_app.admin import trees
-from ordering_app.admin.client import isolate
-from ordering_app.editing import AnyField, Pk, positions, reads, relatives
+from ordering_app.admin.groups import name_groups
+from ordering_app.editing import Pk, positions, reads, relatives
 
 if TYPE_CHECKING:
     from ordering_app.admin.changelist import SortableChangeList
 
 
-def name_value(field: AnyField, value: object) -> str:
-    if value is None or value == "":
-        return pgettext("ordering", "None")
-    if isinstance(value, bool) and not field.choices:
-        return _("Yes") if value else _("No")
-    return str(value if field.is_relation else display_for_field(value, field, "", avoid_link=True))
-
-
-def name_group(model: type[Model], values: Mapping[str, object]) -> str:
-    """Return a heading, such as "Board: Ideas", for these values of group fields."""
-    fields: list[Any] = [model._meta.get_field(name) for name in values]
-    return ", ".join(
-        _("%(field)s: %(value)s")
-        % {
-            "field": capfirst(getattr(field, "verbose_name", field.name)),
-            "value": isolate(name_value(field, values[field.name])),
-        }
-        for field in fields
-    )
-
-
 class Page:
-    """Each fact is read for the whole page at once."""
+    """The "Order" cells of one page. What they show is read once for all of its rows."""
 
     def __init__(self, changelist: SortableChangeList, request: HttpRequest) -> None:
         self.changelist = changelist
@@ -65,8 +40,6 @@ class Page:
         # A tree's matches have paths instead. Numbering them would read a list for each.
         if not changelist.in_hand_order or (self.shape.is_tree and not changelist.nested):
             return {}
-        if (start := changelist.start) is not None:
-            return {row.pk: position for position, row in enumerate(self.rows, start)}
         return positions.of_rows(self.rows, changelist.named_ordering)
 
     @cached_property
@@ -88,13 +61,8 @@ class Page:
         several = len(samples) > 1 or any(self.changelist.continues)
         if not (several and self.shape.group_fields and self.changelist.in_hand_order):
             return {}
-        model, names = self.changelist.model, self.shape.group_names
-        related = (name for name in names if model._meta.get_field(name).is_relation)
-        prefetch_related_objects([*samples.values()], *related)
-        return {
-            number: name_group(model, {name: getattr(row, name) for name in names})
-            for number, row in samples.items()
-        }
+        names = name_groups([*samples.values()])
+        return {number: names[row.pk] for number, row in samples.items()}
 
     @cached_property
     def _counts(self) -> dict[Pk, int]:

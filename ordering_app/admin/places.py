@@ -23,7 +23,7 @@ from ordering_app.admin.access import (
     require_reorder,
 )
 from ordering_app.admin.answers import Answer, IdsField, cleaned, find
-from ordering_app.admin.page import name_group, name_value
+from ordering_app.admin.groups import name_group, name_value
 from ordering_app.editing import AnyField, AnyQuerySet, orderings, reads, relatives
 from ordering_app.exceptions import InvalidMove
 from ordering_app.models import Move
@@ -56,13 +56,13 @@ def places(model_admin: Admin, request: HttpRequest) -> Answer:
     for offset, place in enumerate(islice(search.candidates(), start, None), start):
         if len(found) == _OFFERED or offset == start + _TRIED:
             return {"places": search.describe(found), "more": offset}
-        if search.is_possible(place):
+        if search.is_offered(place):
             found.append(place)
     return {"places": search.describe(found), "more": None}
 
 
 class _Search:
-    """No query of it reads more than ``limit`` rows."""
+    """Finds the places that match a term. None of its queries returns more than ``limit`` rows."""
 
     def __init__(
         self, model_admin: Admin, request: HttpRequest, data: dict[str, Any], limit: int
@@ -99,7 +99,13 @@ class _Search:
             for value in self._values(field, form_field)
             if value != own[field.name] or not self.shape.is_tree
         )
-        yield from chain(self._nodes() if self.shape.is_tree else (), lists)
+        seen_current = False
+        for place in chain(self._nodes() if self.shape.is_tree else (), lists):
+            # With several group fields, each of them leads to the rows' own list once.
+            current = not self._changes(place)
+            if not (current and seen_current):
+                yield place
+            seen_current |= current
 
     def _group_of(self, row: Model) -> dict[str, object]:
         return {field.name: getattr(row, field.name) for field in self.fields}
@@ -176,32 +182,37 @@ class _Search:
             if any(getattr(row, field.attname) != target[field.attname] for row in self.rows)
         }
 
-    def is_possible(self, place: _Place) -> bool:
+    def is_offered(self, place: _Place) -> bool:
+        """Tell whether the rows may go there. Where they are now is only found by a search."""
         into = self._changes(place)
+        if not into:
+            return bool(self.term)
         move = Move(action="move", rows=reads.only(*self.rows), into=into, ordering=self.ordering)
         try:
-            if into:
-                self.shape.model.validate_move(move)
+            self.shape.model.validate_move(move)
         except (InvalidMove, forms.ValidationError, PermissionDenied):
             return False
-        return bool(into)
+        return True
 
     def describe(self, found: Sequence[_Place]) -> list[Answer]:
         nodes = [place.parent for place in found if place.parent]
         paths = trees.paths(self.editor.rows, nodes) if nodes else {}
         by_name = {field.name: form_field for field, form_field in self.fields.items()}
+        tree = self.shape.is_tree
         described: list[Answer] = []
-        for place in found:
-            group = {name: v for name, v in self._changes(place).items() if name in by_name}
+        # Enter takes the first place, so the one that changes nothing comes last.
+        for place in sorted(found, key=lambda place: not self._changes(place)):
+            changes = self._changes(place)
+            group = {name: value for name, value in changes.items() if name in by_name}
             fields = {"into": json.dumps({n: _as_posted(by_name[n], v) for n, v in group.items()})}
-            name, path = name_group(self.editor.model, group), ""
+            name, path = name_group(self.editor.model, group or ({} if tree else place.group)), ""
             if place.parent:
                 fields["parent"] = str(place.parent.pk)
                 path = trees.SEPARATOR.join(filter(None, [name, paths[place.parent.pk]]))
                 name = str(place.parent)
-            elif self.shape.is_tree:
+            elif tree:
                 name, path = _("Top level"), name
-            described.append({"name": name, "path": path, "fields": fields})
+            described.append({"name": name, "path": path, "fields": fields, "current": not changes})
         return described
 
 

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections import Counter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from django.contrib.admin.options import IS_FACETS_VAR
 from django.contrib.admin.views.main import ORDER_VAR, PAGE_VAR
 from django.http import HttpRequest
+from django.utils.http import urlencode
 from django.utils.translation import gettext as _
 
 from ordering_app.admin import client, fields, moving, watching
 from ordering_app.admin.access import editor_for, may_change_list
-from ordering_app.admin.changelist import ORDERING_VAR, PARENT_VAR, SortableChangeList
+from ordering_app.admin.changelist import SortableChangeList
+from ordering_app.admin.urls import ORDERING_VAR, PARENT_VAR, add_child_url, url_of
 from ordering_app.editing import orderings, reads
 from ordering_app.editing.orderings import scope_of
 from ordering_app.editing.undo import Steps
@@ -27,8 +29,10 @@ def context(changelist: SortableChangeList, request: HttpRequest) -> dict[str, o
     if changelist.nested and PARENT_VAR in changelist.params:
         return {"options": client.configure(**options)}  # Only its rows are used.
     is_tree, ordering = changelist.shape.is_tree, changelist.named_ordering
-    # The rows of a form with errors are no page of the list, so they cannot be fetched again.
-    live = not (changelist.is_popup or (changelist.formset and changelist.formset.is_bound))
+    formset: Any = changelist.formset
+    has_errors = formset is not None and formset.is_bound
+    # A form with errors shows the rows that were sent, so its page cannot be fetched again.
+    live = not (changelist.is_popup or has_errors)
     movable = page.may_reorder and changelist.in_hand_order
     may_leave = movable and may_change_list(model_admin, request)
     has_steps = page.may_reorder and live
@@ -36,14 +40,17 @@ def context(changelist: SortableChangeList, request: HttpRequest) -> dict[str, o
     if page.may_reorder and page.rows and model_admin.get_sort_fields(request):
         number = changelist.page_num if changelist.page_num > 1 else None
         query = changelist.get_query_string({IS_FACETS_VAR: None, PAGE_VAR: number})
-        sort_url = model_admin._url("sort") + query
+        sort_url = url_of(model_admin, "sort") + query
     options |= {
-        "moveUrl": model_admin._url("move"),
-        "placesUrl": model_admin._url("places"),
-        "versionsUrl": model_admin._url("versions"),
+        "moveUrl": url_of(model_admin, "move"),
+        "placesUrl": url_of(model_admin, "places"),
+        "versionsUrl": url_of(model_admin, "versions"),
+        "whereaboutsUrl": url_of(model_admin, "whereabouts"),
         "sortUrl": sort_url,
-        "addUrl": changelist.nested and model_admin._add_child_url(request),
-        "treeUrl": is_tree and not changelist.is_popup and _tree_url(changelist),
+        "addUrl": changelist.nested and add_child_url(model_admin, request),
+        "isTree": is_tree and not changelist.is_popup,
+        "unfilteredUrl": "?" + urlencode({} if ordering is None else {ORDERING_VAR: ordering.pk}),
+        "unsaved": formset.edited_inputs if has_errors else [],
         "ordering": None if ordering is None else str(ordering.pk),
         "movable": movable,
         "descending": changelist.descending,
@@ -75,11 +82,6 @@ def context(changelist: SortableChangeList, request: HttpRequest) -> dict[str, o
         "choices": [] if changelist.is_popup else _choices(changelist),
         "options": client.configure(**options),
     }
-
-
-def _tree_url(changelist: SortableChangeList) -> str:
-    """Return the address of the tree, without the page's search and filters."""
-    return changelist.get_query_string(remove=[n for n in changelist.params if n != ORDERING_VAR])
 
 
 def _choices(changelist: SortableChangeList) -> list[dict[str, object]]:

@@ -17,11 +17,16 @@ def same_group(store: Store, one: ListId, other: ListId) -> bool:
 
 def require_same_group(store: Store, parents_list: ListId, childs_list: ListId) -> None:
     if not same_group(store, parents_list, childs_list):
-        names = " and ".join(store.shape.group_names)
-        raise InvalidMove(
-            f"The parent has another {names}. Pick a parent with the same {names}, "
-            "or change both together (in move(), with into=)."
+        # Forms show this to editors, so what only a programmer can act on goes in a note.
+        fields = map(store.shape.model._meta.get_field, store.shape.group_names)
+        names = ", ".join(str(getattr(field, "verbose_name", field.name)) for field in fields)
+        message = _(
+            "The parent has another %(field)s. "
+            "Pick a parent with the same %(field)s, or change both together."
         )
+        error = InvalidMove(message % {"field": names})
+        error.add_note("In move(), name the parent's group with into=.")
+        raise error
 
 
 def require_no_cycle(store: Store, arriving: Sequence[Place], target: ListId) -> None:

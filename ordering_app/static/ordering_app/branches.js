@@ -1,29 +1,19 @@
 // Opens a tree's nodes a page of children at a time, and remembers which are open.
 "use strict";
 {
-    const { create, descend, fetchChildren, fill, open, text } = window.orderingApp;
+    const { create, descend, fetchChildren, fill, open } = window.orderingApp;
+    const { recall, remember, text } = window.orderingApp;
 
     const STORAGE_KEY = `ordering_app.open:${location.pathname}`;
     const MOST_REMEMBERED = 200;
 
-    function recall() {
-        try {
-            return new Set(JSON.parse(localStorage.getItem(STORAGE_KEY)));
-        } catch {
-            return new Set();
-        }
+    function recallOpen() {
+        const ids = recall("localStorage", STORAGE_KEY);
+        return new Set(Array.isArray(ids) ? ids : []);
     }
 
-    function remember(ids) {
-        try {
-            localStorage.setItem(STORAGE_KEY, JSON.stringify([...ids].slice(-MOST_REMEMBERED)));
-        } catch {
-            // Storage is full or forbidden. The tree works without it.
-        }
-    }
-
-    function sizeOf(row) {
-        return row.children.filter((child) => !child.stray).length;
+    function rememberOpen(ids) {
+        remember("localStorage", STORAGE_KEY, [...ids].slice(-MOST_REMEMBERED));
     }
 
     class Branches {
@@ -53,33 +43,33 @@
         }
 
         /** Return a function that says which of a node's children to fetch, if any. */
-        wanted(path = []) {
-            const remembered = recall();
+        wanted(path = [], ranges = new Map()) {
+            const remembered = recallOpen();
             return (id) => {
                 const row = this.table.rows.get(id);
                 const toward = path.includes(id) ? path[path.indexOf(id) + 1] : undefined;
                 const isOpen = toward || row?.open || remembered.has(id);
-                const here = row?.parent && row.loaded;
-                const which = here ? { offset: row.offset, size: sizeOf(row) } : {};
+                const which = row?.parent && row.loaded ? row.range : ranges.get(id);
                 return isOpen && this.table.options.nested && { ...which, toward };
             };
         }
 
         /** Open the nodes that were open last time, and those on the way to a row. */
-        reopen(path) {
-            const wanted = this.wanted(path);
+        reopen(path, ranges) {
+            const wanted = this.wanted(path, ranges);
             this.keepOpen(path.slice(0, -1));
             const rows = this.table.outline.top.children.filter((r) => r.count && wanted(r.id));
             this.queue.run(() => Promise.all(rows.map((row) => this.load(row, wanted))));
         }
 
         keepOpen(ids) {
-            remember(new Set([...recall(), ...ids]));
+            rememberOpen(new Set([...recallOpen(), ...ids]));
         }
 
         setOpen(row, isOpen) {
             row.open = isOpen;
-            remember([...recall()].filter((id) => id !== row.id).concat(isOpen ? row.id : []));
+            const others = [...recallOpen()].filter((id) => id !== row.id);
+            rememberOpen(isOpen ? [...others, row.id] : others);
             if (isOpen && !row.loaded) {
                 row.toggle.ariaBusy = "true";
                 this.queue.run(() => this.load(row, this.wanted()));
@@ -88,7 +78,7 @@
         }
 
         closeAll() {
-            remember([]);
+            rememberOpen([]);
             this.table.rows.forEach((row) => (row.open = false));
             this.table.draw();
         }
@@ -112,7 +102,7 @@
             button.ariaBusy = "true";
             this.queue.run(async () => {
                 const earlier = button.dataset.way === "earlier";
-                const step = earlier ? -this.table.options.perPage : sizeOf(row);
+                const step = earlier ? -this.table.options.perPage : row.range.size;
                 const offset = Math.max(row.offset + step, 0);
                 const level = await this.fetch(row, { offset }, this.wanted());
                 button.ariaBusy = null;

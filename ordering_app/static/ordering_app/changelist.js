@@ -2,7 +2,48 @@
 "use strict";
 {
     const { Branches, Dialog, Queue, Refresher, Saver, Status, Steps, Table } = window.orderingApp;
-    const { address, configure, enableKeyboard, enablePointer, ready } = window.orderingApp;
+    const { Visit, Watch, address, configure, enableKeyboard, enablePointer } = window.orderingApp;
+    const { fetchPage, ignoreSecondClicks, poll, ready, text } = window.orderingApp;
+
+    /** The controls that would do their work twice, or open something under the second click. */
+    const PRESSED_ONCE = [
+        "[data-ordering-tool]",
+        "#ordering-app button",
+        ".ordering-row",
+        "[name=_save]",
+        "[name=index]",
+    ];
+
+    /** After a search, the admin's "(N total)" link drops every parameter, the ordering too. */
+    function keepOrdering({ ordering }) {
+        const link = document.querySelector("#changelist-search .quiet a");
+        if (link && ordering) {
+            link.href = address(link.href, { _ordering: ordering });
+        }
+    }
+
+    /** A page without rows has no table to draw new ones into, so it offers to load itself. */
+    function awaitRows(root, options) {
+        const status = new Status(root);
+        const watch = new Watch(options, status);
+        let found = false;
+        poll(options.pollInterval, async () => {
+            if (!found && (await watch.isBehind([]))) {
+                found = (await fetchPage({}).catch(() => null))?.entries.length;
+                if (found) {
+                    status.show(text("arrived"));
+                    status.linkTo(address(location.href, {}), { focus: false });
+                }
+            }
+        });
+    }
+
+    function rewriteAddress(parameters) {
+        const url = address(location.href, parameters);
+        if (String(url.searchParams) !== String(new URLSearchParams(location.search))) {
+            history.replaceState(history.state, "", url);
+        }
+    }
 
     class ChangeList {
         constructor(root, options) {
@@ -28,20 +69,34 @@
             this.keepPlace();
         }
 
-        /** Show the row that the address asks for, and come back to a row that is followed. */
+        /** Show what the editor last saw here, and the row that the address asks for. */
         keepPlace() {
             const { nested, page, path } = this.options;
-            const rewrite = (parameters) =>
-                history.replaceState(history.state, "", address(location.href, parameters));
-            rewrite({ _show: null, ...(path.length && { p: page > 1 ? page : null }) });
-            this.branches.reopen(path);
-            this.queue.run(() => this.refresher.reveal(path));
+            const visit = new Visit(this.table);
+            rewriteAddress({ _show: null });
+            this.setPage(page);
+            this.branches.reopen(path, visit.ranges);
+            this.queue.run(() => {
+                visit.restore();
+                this.refresher.reveal(path);
+            });
+            // Back then finds the node that was followed, even if it has been moved meanwhile.
             this.element.addEventListener("click", ({ target }) => {
                 const row = nested && target.closest("a") && this.rowOf(target);
                 if (row) {
-                    rewrite({ _show: row.id });
+                    rewriteAddress({ _show: row.id });
                 }
             });
+        }
+
+        /** The server gives another page than the address names if that one has been emptied. */
+        setPage(page) {
+            this.options.page = page;
+            rewriteAddress({ p: page > 1 ? page : null });
+        }
+
+        keepOrdering() {
+            keepOrdering(this.options);
         }
 
         enableDialog(dialog) {
@@ -77,8 +132,9 @@
 
         /** Say under which node the page shows a row, so that a stale page is refused. */
         shownUnder(row) {
-            const { nested, treeUrl } = this.options;
-            return treeUrl ? { under: (nested ? row.parent.id : row.under) ?? "" } : {};
+            const { nested, isTree } = this.options;
+            const under = (nested ? row.parent.id : row.under) ?? "";
+            return isTree && !row.stray ? { under } : {};
         }
 
         drop(block, target) {
@@ -119,15 +175,24 @@
         /** Take a step back or forth. `way` is "undo" or "redo". */
         step(way) {
             if (this.steps.next[way] || (way === "undo" && this.saver.pending.length)) {
-                this.saver.request([], () => ({ [way]: this.steps.next[way]?.id ?? "none" }), {});
+                const fields = () => this.steps.next[way] && { [way]: this.steps.next[way].id };
+                this.saver.request([], fields, {});
             }
         }
     }
 
     ready(() => {
         const root = document.getElementById("ordering-app");
-        if (root && document.querySelector(".ordering-row")) {
-            new ChangeList(root, configure(root.dataset.options));
+        if (!root) {
+            return;
+        }
+        const options = configure(root.dataset.options);
+        keepOrdering(options);
+        if (document.querySelector(".ordering-row")) {
+            ignoreSecondClicks(PRESSED_ONCE.join());
+            new ChangeList(root, options);
+        } else if (options.pollInterval) {
+            awaitRows(root, options);
         }
     });
 }

@@ -125,6 +125,35 @@
         return url;
     }
 
+    /** Return a value from "localStorage" or "sessionStorage", or null. */
+    function recall(storage, key) {
+        try {
+            return JSON.parse(window[storage].getItem(key));
+        } catch {
+            return null;
+        }
+    }
+
+    function remember(storage, key, value) {
+        try {
+            window[storage].setItem(key, JSON.stringify(value));
+        } catch {
+            // Storage is full or forbidden. The page works without it.
+        }
+    }
+
+    /** Return what scrolls an element up and down: one of its ancestors, or the whole page. */
+    function scrollerOf(element) {
+        for (let each = element; each !== document.body; each = each.parentElement) {
+            const scrolls = /auto|scroll/.test(getComputedStyle(each).overflowY);
+            // A few pixels of overflow come from rounding and borders.
+            if (scrolls && each.scrollHeight > each.clientHeight + 4) {
+                return each;
+            }
+        }
+        return document.scrollingElement;
+    }
+
     function isRightToLeft() {
         return getComputedStyle(document.body).direction === "rtl";
     }
@@ -148,6 +177,9 @@
         isRightToLeft,
         post,
         ready,
+        recall,
+        remember,
+        scrollerOf,
         text,
     };
 }

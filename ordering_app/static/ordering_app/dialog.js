@@ -8,6 +8,8 @@
     class Dialog {
         /** The chosen place, as the server offered it. Null leaves the rows in their list. */
         place = null;
+        /** Whether the editor has typed a position, which then stays whatever place is chosen. */
+        typed = false;
 
         constructor(element, list) {
             const [top, bottom] = list.options.descending ? [-1, 0] : [0, -1];
@@ -16,13 +18,20 @@
             this.position = element.querySelector("[type=number]");
             this.search = element.querySelector("[type=search]");
             this.results = element.querySelector(".ordering-places");
-            for (const [name, position] of Object.entries({ top, bottom, cancel: null })) {
-                const button = element.querySelector(`[value=${name}]`);
-                button.addEventListener("click", () => this.finish(position));
+            const buttons = {
+                top: () => this.finish(() => top),
+                bottom: () => this.finish(() => bottom),
+                cancel: () => element.close(),
+            };
+            for (const [name, press] of Object.entries(buttons)) {
+                element.querySelector(`[value=${name}]`).addEventListener("click", press);
             }
             element.querySelector("form").addEventListener("submit", (event) => {
                 event.preventDefault();
-                this.finish(this.position.value ? this.position.valueAsNumber - 1 : -1);
+                this.finish(() => this.readPosition());
+            });
+            this.position.addEventListener("input", () => {
+                this.typed = this.position.value !== "";
             });
             this.position.addEventListener("keydown", ({ key, ctrlKey, metaKey }) => {
                 if (/^\p{L}$/u.test(key) && !(ctrlKey || metaKey)) {
@@ -32,6 +41,7 @@
             this.search?.addEventListener("input", () => {
                 clearTimeout(this.timer);
                 this.found = null;
+                this.search.setCustomValidity("");
                 this.timer = setTimeout(() => this.find(), TYPING);
             });
             this.search?.addEventListener("keydown", async (event) => {
@@ -47,12 +57,14 @@
 
         open(row) {
             this.row = row;
+            this.typed = false;
             this.choose(null);
             this.element.showModal();
             this.position.focus();
             this.position.select();
             if (this.search) {
                 this.search.value = "";
+                this.search.setCustomValidity("");
                 this.results.replaceChildren();
                 this.find();
             }
@@ -61,14 +73,18 @@
         /** Ticked rows of any list can go to a place, but only siblings to a position. */
         blockFor(far) {
             const { list, row } = this;
-            return list.blockOf(row, far ? list.outline.top.shown() : row.siblings());
+            const siblings = row.siblings().filter((each) => each.stray === row.stray);
+            return list.blockOf(row, far ? list.outline.top.shown() : siblings);
         }
 
         choose(place) {
             const title = text("move", { name: nameOf(this.blockFor(place)) });
             this.place = place;
             this.element.querySelector("h2").textContent = title;
-            this.position.value = place ? "" : this.row.label.textContent;
+            this.search?.setCustomValidity("");
+            if (!this.typed) {
+                this.position.value = place && !place.current ? "" : this.row.label.textContent;
+            }
             this.position.placeholder = place ? text("last") : "";
             this.position.required = !place;
         }
@@ -104,6 +120,8 @@
             results.replaceChildren(...kept, ...added);
             if (offset) {
                 (added[0] ?? results).querySelector("input")?.focus();
+            } else if (this.search.value.trim() && places.length === 1 && !more) {
+                results.querySelector("input").click(); // The only match needs no choosing.
             } else if (this.place) {
                 this.choose(null);
             }
@@ -113,12 +131,37 @@
             const radio = create("input", { type: "radio", name: "place" });
             const path = create("span", { class: "ordering-path" }, place.path);
             radio.addEventListener("change", () => this.choose(place));
-            return create("label", {}, radio, create("span", {}, path, " ", place.name));
+            const name = place.current ? text("current", place) : place.name;
+            return create("label", {}, radio, create("span", {}, path, " ", name));
         }
 
-        finish(position) {
-            this.element.close();
+        /** Return the position to move to, or null after asking for one. Blank is the last. */
+        readPosition() {
+            const { position } = this;
+            if (!position.reportValidity()) {
+                return null;
+            }
+            return position.value ? position.valueAsNumber - 1 : -1;
+        }
+
+        /** Move to the position that `read()` gives, once a search that was typed is answered. */
+        async finish(read) {
+            const { element, row, search } = this;
+            const term = search?.value.trim();
+            if (term) {
+                await (this.found ?? this.find());
+            }
+            if (!element.open || row !== this.row || term !== search?.value.trim()) {
+                return; // The editor went on to something else meanwhile.
+            }
+            if (term && !this.place) {
+                search.setCustomValidity(text("choosePlace"));
+                search.reportValidity();
+                return;
+            }
+            const position = read();
             if (position !== null) {
+                element.close();
                 this.list.moveTo(this.blockFor(this.place), position, this.place?.fields);
             }
         }

@@ -1,23 +1,24 @@
 // Fetches rows as pages of the change list itself, so that they look as the theme draws them.
 //
-// A level is some rows of one parent: {entries, offset, more}. An entry is {mark, hidden, below}:
-// the row's mark, its hidden form fields, and the level of its children if it is open.
+// A level is some rows of one parent: {entries, offset, more}. An entry is {mark, below}: the
+// element in the row's "Order" cell, and the level of its children if it is open.
 "use strict";
 {
     const { address } = window.orderingApp;
 
-    /** Return a level, with the options of its page. It throws unless a change list came. */
+    /** Return a level, with its page and options. It throws unless a change list came. */
     async function fetchPage(parameters) {
         // Facets would be counted for nothing.
         const url = address(location.href, { _facets: null, _show: "", ...parameters });
         const response = await fetch(url, { redirect: "error" });
         const page = new DOMParser().parseFromString(await response.text(), "text/html");
         const options = JSON.parse(page.getElementById("ordering-app").dataset.options);
-        const entries = [...page.querySelectorAll(".ordering-row")].map((mark, index) => ({
-            mark,
-            hidden: page.querySelectorAll(`.hiddenfields [name^="form-${index}-"]`),
-        }));
-        return { entries, offset: options.offset, more: options.continues[1], options };
+        const entries = [...page.querySelectorAll(".ordering-row")].map((mark, index) => {
+            // The field with the row's primary key goes wherever the row does.
+            mark.append(...page.querySelectorAll(`.hiddenfields [name^="form-${index}-"]`));
+            return { mark };
+        });
+        return { entries, offset: options.offset, more: options.continues[1], options, page };
     }
 
     /** Fetch `size` or more children from `offset` on, or else a page with the child `toward`. */
@@ -44,40 +45,16 @@
         return level;
     }
 
-    /** Make the `list_editable` fields of a fetched row part of this page's formset. */
-    function joinFormset(row, hidden) {
-        const counters = document.querySelectorAll(
-            "[name=form-TOTAL_FORMS], [name=form-INITIAL_FORMS]",
-        );
-        if (!counters.length) {
-            return;
-        }
-        const prefix = `form-${counters[0].value}-`;
-        row.cell.append(...hidden);
-        for (const element of row.elements.flatMap((each) => [...each.querySelectorAll("*")])) {
-            for (const name of ["name", "id", "for"].filter((n) => element.hasAttribute(n))) {
-                element.setAttribute(name, element.getAttribute(name).replace(/form-\d+-/, prefix));
-            }
-        }
-        for (const counter of counters) {
-            counter.autocomplete = "off";
-            counter.value = Number(counter.value) + 1;
-        }
-        // The admin's widgets, such as autocomplete, set themselves up on this event.
-        const added = { bubbles: true, detail: { formsetName: "form" } };
-        queueMicrotask(() => row.tr.dispatchEvent(new CustomEvent("formset:added", added)));
-    }
-
     /** Put a level under `parent`, from `index` on. Return the rows that were not there yet. */
     function fill(table, parent, level, index = 0) {
         const added = [];
-        for (const { mark, hidden, below } of level.entries) {
+        for (const { mark, below } of level.entries) {
             const known = table.rows.get(mark.dataset.id);
             if (known?.parent && !known.stray) {
                 continue; // It has been dropped somewhere since.
             }
             const row = table.read(mark);
-            known ? row.detach() : joinFormset(row, hidden);
+            row.detach();
             if (parent !== table.outline.top) {
                 Object.assign(row, { list: null, group: parent.group });
             }

@@ -111,9 +111,9 @@
 
         changesNothing(block, target) {
             const now = this.whereNow(block);
-            return this.placements(block, target).every((next, i) =>
-                ["parent", "index", "list"].every((name) => next[name] === now[i][name]),
-            );
+            const same = (next, i) =>
+                ["parent", "index", "list"].every((name) => next[name] === now[i][name]);
+            return !block.some((row) => row.stray) && this.placements(block, target).every(same);
         }
 
         /** Carry out placements, and return those that take them back. */

@@ -1,7 +1,7 @@
 // Dragging with a mouse, a finger or a pen.
 "use strict";
 {
-    const { Move, boxOf, create, handled, isRightToLeft } = window.orderingApp;
+    const { Move, boxOf, create, handled, isRightToLeft, scrollerOf } = window.orderingApp;
 
     // Distances in pixels, times in milliseconds.
     const SLACK = 4;
@@ -17,12 +17,12 @@
         const row = rows.find((each) => boxOf(each).bottom > y);
         if (!row) {
             const last = outline.top.children.at(-1);
-            return move.block.includes(last) ? null : { row: last, where: "after" };
+            return move.block.includes(last) ? gathered(move, last) : { row: last, where: "after" };
         }
         const box = boxOf(row);
         const depth = (y - box.top) / (box.bottom - box.top);
         if (move.block.includes(row)) {
-            return back > OUTDENT ? outdented(move, row, back) : null;
+            return back > OUTDENT ? outdented(move, row, back) : gathered(move, row);
         }
         if (outline.nestable && depth > 0.28 && depth < 0.72) {
             return { row, where: "into" };
@@ -39,6 +39,16 @@
         return outdented(move, row, back);
     }
 
+    /** Return the target that gathers scattered rows where one of them is, or null. */
+    function gathered({ block, surface }, row) {
+        const siblings = row.siblings();
+        const stays = (each) => !block.includes(each);
+        const next = siblings.slice(siblings.indexOf(row)).find(stays);
+        const target = { row: next ?? siblings.findLast(stays), where: next ? "before" : "after" };
+        const scattered = block.length > 1 && target.row;
+        return scattered && !surface.outline.changesNothing(block, target) ? target : null;
+    }
+
     /** The gap after a last child is also the gap after its parent. */
     function outdented(move, row, back) {
         const isLast = () => row.depth > 0 && row.parent.children.at(-1) === row;
@@ -46,16 +56,6 @@
             row = row.parent;
         }
         return move.block.includes(row) ? null : { row, where: "after" };
-    }
-
-    function scrollerOf(element) {
-        for (let each = element; each !== document.body; each = each.parentElement) {
-            const scrolls = /auto|scroll/.test(getComputedStyle(each).overflowY);
-            if (scrolls && each.scrollHeight > each.clientHeight + SLACK) {
-                return each;
-            }
-        }
-        return document.scrollingElement;
     }
 
     class Drag {

@@ -25,7 +25,13 @@
         }
     }
 
+    function isUnbroken(numbers) {
+        return numbers.every((number, index) => number !== null && number === numbers[0] + index);
+    }
+
     class Saver {
+        /** The server's answer to the last move. */
+        answer = {};
         /** The moves that are not yet confirmed, oldest first. */
         pending = [];
 
@@ -50,6 +56,10 @@
             };
             const numbers = places.map((place) => members(place).map((row) => row.position));
             const shown = new Map(places.flatMap(members).map((row) => [row, row.position]));
+            const reparented = places.some(({ parent }) => parent !== places[0].parent);
+            const sure = !reparented && numbers.every(isUnbroken);
+            // Only the server knows the list that a stray leaves.
+            wish ??= block.some((row) => row.stray) ? {} : null;
             const back = outline.place(placements);
             block.forEach((row) => (row.stray = false));
             // Until the server gives the numbers, each list keeps those that it had.
@@ -60,12 +70,17 @@
                     row.position = row.position === null ? null : last;
                 }
             });
-            this.save({ block, back, shown, wish, fields: () => fields });
+            // Where no hidden row lies between those in sight, these numbers are the true ones.
+            const asked = sure ? [] : [...shown.keys()];
+            this.save({ block, back, shown, asked, reparented, wish, fields: () => fields });
         }
 
-        /** Save a move whose outcome only the server knows. `fields()` is asked in its turn. */
+        /**
+         * Save a move whose outcome only the server knows. `fields()` is asked in its turn,
+         * and returns nothing if there is nothing left to do by then.
+         */
         request(block, fields, wish) {
-            this.save({ block, back: [], shown: new Map(), wish, fields });
+            this.save({ block, back: [], shown: new Map(), asked: [], wish, fields });
         }
 
         save(move) {
@@ -84,34 +99,48 @@
         }
 
         async send(move) {
-            const { options, refresher, status, steps } = this.list;
-            const answer = await post(options.moveUrl, {
-                ...move.fields(),
-                ordering: options.ordering ?? "",
-                shown: JSON.stringify([...move.shown.keys()].map((row) => row.id)),
-            });
-            if (answer.error) {
-                this.fail(answer);
-                return;
+            const { options, status } = this.list;
+            const fields = move.fields();
+            if (fields) {
+                this.answer = await post(options.moveUrl, {
+                    ...fields,
+                    ordering: options.ordering ?? "",
+                    shown: JSON.stringify(move.asked.map((row) => row.id)),
+                });
+                if (this.answer.error) {
+                    this.fail(this.answer);
+                    return;
+                }
             }
             this.pending.shift();
+            if (fields) {
+                this.confirm(move, this.answer);
+            }
+            if (!this.pending.length) {
+                const { message = text("stayed"), undo } = this.answer;
+                status.show(message, undo && options.live);
+            }
+        }
+
+        confirm({ block, asked, reparented, wish }, answer) {
+            const { refresher, steps } = this.list;
             steps.update(answer.steps);
-            if (move.wish) {
-                refresher.refresh({ show: answer.row, ...move.wish });
+            if (wish) {
+                refresher.refresh({ show: answer.row, moved: block, ...wish });
             } else {
                 refresher.advance(answer.versions);
             }
+            if (reparented && !refresher.next) {
+                refresher.refreshCells(block);
+            }
             const positions = new Map(Object.entries(answer.positions));
-            for (const row of move.shown.keys()) {
+            for (const row of asked) {
                 // A later drop has numbered the row anew. This is its number should that fail.
                 const later = this.pending.find(({ shown }) => shown.has(row));
                 const position = positions.get(row.id) ?? null;
                 later ? later.shown.set(row, position) : (row.position = position);
             }
             this.draw();
-            if (!this.pending.length) {
-                status.show(answer.message, Boolean(answer.undo) && options.live);
-            }
         }
 
         fail({ error, unsure }) {

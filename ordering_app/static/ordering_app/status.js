@@ -1,7 +1,7 @@
 // What the page says about the last change, and the buttons that undo and redo.
 "use strict";
 {
-    const { announce, text } = window.orderingApp;
+    const { announce, recall, remember, text } = window.orderingApp;
 
     const CARRIED = `ordering_app.status:${location.pathname}`;
 
@@ -14,14 +14,10 @@
             this.button = element.querySelector("[value=undo]");
             this.button.addEventListener("click", undo);
             element.querySelector("[value=close]").addEventListener("click", () => this.hide());
-            try {
-                const carried = sessionStorage.getItem(CARRIED);
-                sessionStorage.removeItem(CARRIED);
-                if (carried) {
-                    this.show(...JSON.parse(carried));
-                }
-            } catch {
-                // Storage is forbidden.
+            const carried = recall("sessionStorage", CARRIED);
+            if (carried) {
+                remember("sessionStorage", CARRIED, null);
+                this.show(...carried);
             }
         }
 
@@ -51,23 +47,28 @@
             this.element.hidden = true;
         }
 
-        /** Offer the way to a row that has left the page, and taken the focus with it. */
-        linkTo(url) {
+        /** Offer a link. It takes the focus from a row that has left the page. */
+        linkTo(url, { focus = true } = {}) {
             Object.assign(this.link, { href: url, hidden: false });
-            if (!document.activeElement.closest(".ordering-tool")) {
+            if (focus && !document.activeElement.closest(".ordering-tool")) {
                 this.link.focus();
             }
         }
 
         /** Go to another page of the list, and say the same there. */
         carryTo(url) {
-            try {
-                const said = [this.message.textContent, !this.button.hidden];
-                sessionStorage.setItem(CARRIED, JSON.stringify(said));
-            } finally {
-                location.assign(url);
-            }
+            remember("sessionStorage", CARRIED, [this.message.textContent, !this.button.hidden]);
+            location.assign(url);
         }
+    }
+
+    /** Return "undo" or "redo", if a key press asks for one. */
+    function wayOf({ key = "", code = "", shiftKey, altKey, ctrlKey, metaKey }) {
+        // On a keyboard of another script, shortcuts go by where the key is, not by its letter.
+        // Dvorak and its like have Latin letters or punctuation there, and go by those.
+        const letter = /^[a-z;',.]$/i.test(key) ? key : code.replace("Key", "");
+        const way = { z: shiftKey ? "redo" : "undo", y: "redo" }[letter.toLowerCase()];
+        return (ctrlKey || metaKey) && !altKey ? way : undefined;
     }
 
     /** Call `action` when the link of this name, among the page's tools, is pressed. */
@@ -90,14 +91,12 @@
             this.tools = ["undo", "redo"].map((way) => [way, tool(way, () => take(way))]);
             this.update(next);
             document.addEventListener("keydown", (event) => {
-                const way = { z: event.shiftKey ? "redo" : "undo", y: "redo" }[
-                    event.key?.toLowerCase()
-                ];
+                const way = wayOf(event);
                 const typing = event.target.closest(
                     "input:not([type=checkbox]), textarea, select, [contenteditable], dialog",
                 );
                 const holding = document.querySelector(".ordering-marker");
-                if (way && (event.ctrlKey || event.metaKey) && !typing && !holding) {
+                if (way && !typing && !holding) {
                     event.preventDefault();
                     take(way);
                 }

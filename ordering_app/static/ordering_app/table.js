@@ -1,7 +1,8 @@
 // Draws the outline into a change list's table.
 "use strict";
 {
-    const { Outline, TableRow, arrange, create, setTicks, text } = window.orderingApp;
+    const { Formset, Outline, TableRow, arrange, create, text } = window.orderingApp;
+    const { ignoreRestoredFields, setTicks, startWidgets } = window.orderingApp;
 
     class Table {
         /** Every row that has been on the page, by id. */
@@ -20,6 +21,11 @@
             this.bodyPerRow =
                 table.tBodies.length > 1 || (marks.length === 1 && body.hasAttributes());
             this.container = this.bodyPerRow ? table : body;
+            this.form = table.closest("form");
+            if (this.form) {
+                ignoreRestoredFields(this.form);
+            }
+            this.formset = new Formset(this.form, this);
             this.outline = new Outline(options.nestable);
             marks.forEach((mark) => this.outline.add(this.read(mark)));
             table.classList.add("ordering-table");
@@ -28,12 +34,36 @@
 
         /** Return the row of a mark, which is of this page or of a fetched one. */
         read(mark) {
-            const { id } = mark.dataset;
-            if (!this.rows.has(id)) {
-                this.rows.set(id, new TableRow(mark, this.elementsOf(mark), this.options));
+            const row = this.readCells(mark) ?? this.addRow(mark);
+            row.update(mark);
+            return row;
+        }
+
+        addRow(mark) {
+            const tr = mark.closest("tr");
+            if (mark.ownerDocument !== document) {
+                this.formset.adopt(tr);
+                startWidgets(tr);
             }
-            this.rows.get(id).update(mark);
-            return this.rows.get(id);
+            const row = new TableRow(mark, this.elementsOf(mark), this.options);
+            row.prefix = this.formset.prefixOf(tr);
+            this.rows.set(row.id, row);
+            return row;
+        }
+
+        /** Update a row's cells from a fetched mark. Return the row, if it is known. */
+        readCells(mark) {
+            const row = this.rows.get(mark.dataset.id);
+            if (row) {
+                this.formset.adopt(mark.closest("tr"), row.prefix);
+                row.updateCells(mark);
+            }
+            return row;
+        }
+
+        /** Tell whether the row with this id is in sight, if one scrolls to it. */
+        shows(id) {
+            return this.rows.get(id)?.elements.at(-1).hidden === false;
         }
 
         elementsOf(mark) {
@@ -70,7 +100,7 @@
                 }
             }
             arrange(this.container, elements, this.container.tBodies?.[0]);
-            setTicks(this.outline.top.shown().flatMap((row) => row.tick ?? []));
+            setTicks(this.outline.top.shown().flatMap((row) => (!row.gone && row.tick) || []));
         }
 
         drawRow(row, depth) {

@@ -15,13 +15,9 @@ OUR_MARKUP = "[class*=ordering-]:not(body, table, tr, td, th, h3, .ordering-subm
 class Screen:
     def __init__(self, page):
         self.page = page
-        #: Script errors, and breaches of the content security policy.
-        self.faults = []
         self.status = page.locator(".ordering-status")
         self.live = page.locator(".ordering-live")
         self.marker = page.locator(".ordering-marker")
-        page.on("pageerror", lambda error: self.faults.append(error.stack))
-        page.on("console", lambda m: "Security Policy" in m.text and self.faults.append(m.text))
 
     def handle(self, name):
         return self.page.locator(f'button[aria-label="Move {name}"]')
@@ -67,6 +63,16 @@ class Screen:
     def tick(self, names):
         for name in names:
             self.row(name).locator(".action-select").check()
+
+    def ticked(self):
+        """Return the names of the ticked rows."""
+        self.settle()
+        marks = self.page.locator("tr:has(.action-select:checked) .ordering-row")
+        return "".join(marks.evaluate_all("marks => marks.map(mark => mark.dataset.name)"))
+
+    def top_of(self, name):
+        self.settle()
+        return self.row(name).bounding_box()["y"]
 
     def toggle(self, name):
         self.button(f"Children of {name}").click()

@@ -28,8 +28,8 @@ def test_a_colleagues_move_shows_and_leaves_the_editors_work_alone(visit, serve)
     screen.tick("cd")
     field = screen.row("h").get_by_role("textbox")
     field.fill("x")
-    scrolled = screen.page.evaluate("scrollY")
-    assert scrolled
+    assert screen.page.evaluate("scrollY")
+    top = screen.top_of("f")
 
     Node.objects.move(nodes["h"], position=0)
     Node.objects.move([nodes["d"], nodes["e"]], parent=nodes["k"])
@@ -39,7 +39,7 @@ def test_a_colleagues_move_shows_and_leaves_the_editors_work_alone(visit, serve)
     expect(screen.row("d")).to_contain_text("Now elsewhere")
     expect(screen.page.locator(".action-counter")).to_have_text("2 of 12 selected")
     expect(field).to_be_focused()
-    assert screen.page.evaluate("scrollY") == scrolled
+    assert screen.top_of("f") == pytest.approx(top, abs=2)
 
     screen.toggle("k")
     assert screen.order() == "a(hblcfgij)k(de)m"

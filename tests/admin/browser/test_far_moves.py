@@ -66,7 +66,7 @@ def test_a_row_goes_to_another_list(visit, serve, board, other_board):
 
     # A filter that would hide the row is left behind.
     screen.page.goto(f"{url}?board__id__exact={board.pk}")
-    screen.search("b", "board").click()
+    screen.search("b", "board").filter(has_text=str(other_board)).click()
     with screen.page.expect_navigation():
         screen.button("Move").click()
     assert screen.order() == order(other_board.card_set) == "acb"
