@@ -192,9 +192,11 @@ def _mixed_lists(
     lists = {destination(row, into or {}) for row in rows}
     if len(lists) > 1:
         return _("The selected rows are in different lists. Move those of one list at a time.")
-    if target is not None and destination(target, {}) not in lists:
-        return _("That is another list. To move a row there, click its handle.")
-    return None
+    if target is None or destination(target, {}) in lists:
+        return None
+    if "same_list" in where:  # The dialog would not offer the hidden parent either.
+        return _("That is another list.")
+    return _("That is another list. To move a row there, click its handle.")
 
 
 def _as_shown(editor: Editor, node: Model, under: Model | None) -> dict[str, object]:

@@ -69,6 +69,7 @@ def context(changelist: SortableChangeList, request: HttpRequest) -> dict[str, o
         place_label = _("Parent:")
     elif may_leave and fields.edits_a_group_field(model_admin, request):
         place_label = _("List:")
+    options["offersPlaces"] = live and place_label is not None
     # Where the admin's own ordering is not ours, the way back is to sort by our column.
     back = str(changelist.handle_column) if model_admin.get_ordering(request) else None
     return {

@@ -137,8 +137,7 @@ def test_the_children_of_another_hidden_parent_are_called_another_list(client, s
     nodes = make_tree(Node, "g(a)h(b)")
     url = serve(Node, get_queryset=lambda self, request: Node.objects.exclude(name__in="gh"))
     answer = move(client, url, [nodes["a"]], after=nodes["b"], under="")
-    assert answer.json()["error"].startswith("That is another list.")
-    assert outline(Node) == "g(a)h(b)"
+    assert (answer.json(), outline(Node)) == ({"error": "That is another list."}, "g(a)h(b)")
 
 
 def test_names_of_the_other_direction_are_isolated(client, serve):

@@ -57,6 +57,9 @@
     class Outline {
         top = new Row({ open: true });
 
+        /** The name of the text that refuses a drop in another group's list. */
+        otherList = "otherList";
+
         /** With `nestable`, rows may change parent. */
         constructor(nestable = false) {
             this.nestable = nestable;
@@ -83,7 +86,7 @@
                 return text("strayed");
             }
             if (target.row.group !== block[0].group) {
-                return text("otherList");
+                return text(this.otherList);
             }
             const stays = block.every((row) => row.parent === parent && row.list === list);
             return stays || this.nestable ? "" : text("sameParent");

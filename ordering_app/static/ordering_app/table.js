@@ -27,6 +27,9 @@
             }
             this.formset = new Formset(this.form, this);
             this.outline = new Outline(options.nestable);
+            if (options.offersPlaces) {
+                this.outline.otherList = "otherListHint";
+            }
             marks.forEach((mark) => this.outline.add(this.read(mark)));
             table.classList.add("ordering-table");
             this.draw();
