@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
-from django.db import OperationalError
+from django.db import DatabaseError
 from django.db.backends.base.base import BaseDatabaseWrapper
 from django.db.backends.utils import CursorWrapper
 from django.db.models import Expression, Func, TextField, Value
@@ -114,17 +114,17 @@ class Backend(abc.ABC):
     # Conflicts
 
     @staticmethod
-    def lost_race(error: OperationalError) -> bool:
+    def lost_race(error: DatabaseError) -> bool:
         """Tell whether this is the database's deadlock or serialisation failure."""
         return False
 
     @staticmethod
     @abc.abstractmethod
-    def timed_out(error: OperationalError) -> bool:
+    def timed_out(error: DatabaseError) -> bool:
         """Tell whether this is how the database gives up waiting for a lock."""
 
     @staticmethod
-    def ran_too_long(error: OperationalError) -> bool:
+    def ran_too_long(error: DatabaseError) -> bool:
         """Tell whether a statement met its time limit, whether it was waiting or working."""
         return False
 

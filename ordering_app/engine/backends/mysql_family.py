@@ -8,7 +8,7 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 
-from django.db import OperationalError
+from django.db import DatabaseError
 from django.db.models import Expression, Func, TextField
 
 from ordering_app.engine.backends.base import MAX_PARAMETERS, Backend
@@ -65,16 +65,16 @@ class MySQLFamily(Backend, abc.ABC):
     weight: str
 
     @staticmethod
-    def lost_race(error: OperationalError) -> bool:
+    def lost_race(error: DatabaseError) -> bool:
         # The last is a deadlock over a table's next generated id.
         return error.args[:1] in ((1020,), (1213,), (1467,))
 
     @staticmethod
-    def timed_out(error: OperationalError) -> bool:
+    def timed_out(error: DatabaseError) -> bool:
         return error.args[:1] == (1205,)
 
     @staticmethod
-    def ran_too_long(error: OperationalError) -> bool:
+    def ran_too_long(error: DatabaseError) -> bool:
         return error.args[:1] in ((1969,), (3024,))  # On MariaDB, and on MySQL.
 
     @property
@@ -152,8 +152,9 @@ class MySQLFamily(Backend, abc.ABC):
         if not statement[0].startswith("UPDATE"):
             return 0  # An upsert counts a row that a trigger kept as it was.
         # So does an update, but it also reports "Rows matched: 2  Changed: 1  Warnings: 0".
-        report = getattr(self.connection.connection, "info", str)() or ""
-        numbers = re.findall("[0-9]+", report)
+        # Another driver, or a pool, may not tell. The rows are then read back.
+        info = getattr(self.connection.connection, "info", None)
+        numbers = re.findall("[0-9]+", info() or "") if callable(info) else []
         return int(numbers[1]) if len(numbers) == 3 else 0
 
     def _update_from(self, table: str, pk: str, column: str, pairs: str) -> str:

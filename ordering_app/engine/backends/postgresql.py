@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Sequence
 from functools import cache
 from typing import Any
 
-from django.db import OperationalError, connections
+from django.db import DatabaseError, connections
 from django.db.backends.base.base import BaseDatabaseWrapper
 from django.db.models import Expression, RowRange, TextField, Value
 from django.db.models.functions import Cast, Collate, Lower
@@ -19,7 +19,7 @@ from ordering_app.engine.values import is_integer
 _FEW_INTEGERS = 10
 
 
-def _state(error: OperationalError) -> str | None:
+def _state(error: DatabaseError) -> str | None:
     cause = error.__cause__
     return getattr(cause, "sqlstate", None) or getattr(cause, "pgcode", None)
 
@@ -68,15 +68,15 @@ class PostgreSQL(Backend):
         )
 
     @staticmethod
-    def lost_race(error: OperationalError) -> bool:
+    def lost_race(error: DatabaseError) -> bool:
         return _state(error) in ("40001", "40P01")
 
     @staticmethod
-    def timed_out(error: OperationalError) -> bool:
+    def timed_out(error: DatabaseError) -> bool:
         return _state(error) == "55P03"
 
     @staticmethod
-    def ran_too_long(error: OperationalError) -> bool:
+    def ran_too_long(error: DatabaseError) -> bool:
         return _state(error) == "57014"
 
     def constant(self, value: object) -> Fragment:

@@ -10,7 +10,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import lru_cache
 from typing import Any
 
-from django.db import OperationalError
+from django.db import DatabaseError, OperationalError
 from django.db.models import Expression, Func, TextField, Value
 
 from ordering_app.engine.backends.base import DIGITS, LOCKS, MAX_PARAMETERS, Backend, Expected
@@ -29,8 +29,8 @@ class SQLite(Backend):
         page_lookup = "(WITH p AS MATERIALIZED ({pairs}) SELECT k FROM p WHERE i = {pk})"
 
     @staticmethod
-    def timed_out(error: OperationalError) -> bool:
-        return "is locked" in str(error)
+    def timed_out(error: DatabaseError) -> bool:
+        return isinstance(error, OperationalError) and "is locked" in str(error)
 
     def begin_writing(self) -> None:
         # A transaction that has read cannot wait for another writer: it fails at once.

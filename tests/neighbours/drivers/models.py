@@ -1,0 +1,10 @@
+from django.db import models
+
+from ordering_app.models import TreeSortable
+
+
+class Node(TreeSortable):
+    name = models.CharField(max_length=80)
+
+    def __str__(self):
+        return self.name
