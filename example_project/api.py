@@ -201,6 +201,10 @@ class PlaylistSerializer(serializers.ModelSerializer[Playlist]):
         model = Playlist
         fields = ["id", "name", "songs"]
 
+    def validate_songs(self, songs: list[Song]) -> list[Song] | set[Song]:
+        # The browsable API's select box has no order, and a set leaves the stored one alone.
+        return set(songs) if hasattr(self.initial_data, "getlist") else songs
+
 
 class PlaylistViewSet(viewsets.ModelViewSet[Playlist]):
     """An ordered many-to-many: `songs` is read and written in order."""

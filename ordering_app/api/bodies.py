@@ -19,7 +19,7 @@ from rest_framework.exceptions import NotFound, ParseError, UnsupportedMediaType
 from rest_framework.request import Request
 from rest_framework.views import APIView
 
-from ordering_app.api.errors import BodyTooLarge
+from ordering_app.api.errors import BodyTooLarge, invalid
 from ordering_app.api.lookups import has_orderings
 from ordering_app.conf import get_setting
 from ordering_app.editing import UNSTORABLE
@@ -244,7 +244,7 @@ def require_one_place(data: Mapping[str, object]) -> None:
     given = [name for name in PLACES if data.get(name) is not None]
     if len(given) > 1:
         message = f"{' and '.join(given)} contradict each other. Give one of them."
-        raise serializers.ValidationError(message, "contradiction")
+        raise invalid(message, "contradiction")
 
 
 class Body(serializers.Serializer[Any]):

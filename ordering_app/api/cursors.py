@@ -19,7 +19,7 @@ from rest_framework.views import APIView
 from ordering_app.api import lookups
 from ordering_app.api.tags import masked, secret_keys
 from ordering_app.editing import KEY, AnyQuerySet, bookmarks, reads, shape_of
-from ordering_app.editing.bookmarks import Bookmark, Line, Page, Stop
+from ordering_app.editing.bookmarks import Bookmark, BookmarkedRows, Pager, Stop
 
 _KEY_OFFSET = 2**63
 
@@ -44,11 +44,13 @@ def has_own_order(
         return own[0] != CursorPagination.ordering
 
 
-def following(paginator: CursorPagination, line: Callable[[AnyQuerySet], Line]) -> CursorPagination:
-    """Return a copy of a paginator that reads its pages from a ``line``."""
+def following(
+    paginator: CursorPagination, pager: Callable[[AnyQuerySet], Pager]
+) -> CursorPagination:
+    """Return a copy of a paginator that reads its pages with one of our pagers."""
     kind = type(paginator) if isinstance(paginator, _InOrder) else _in_order(type(paginator))
     result = object.__new__(kind)
-    vars(result).update(vars(paginator), _line=line)
+    vars(result).update(vars(paginator), _pager=pager)
     return result
 
 
@@ -59,7 +61,7 @@ def _in_order(base: type[CursorPagination]) -> type[CursorPagination]:
 
 
 class _InOrder(CursorPagination):
-    _line: Callable[[AnyQuerySet], Line]
+    _pager: Callable[[AnyQuerySet], Pager]
     _links: tuple[str | None, ...] | None = None
 
     def paginate_queryset(
@@ -75,21 +77,21 @@ class _InOrder(CursorPagination):
                 return super().paginate_queryset(queryset, request, view)
             except (FieldError, ValueError):
                 raise NotFound(self.invalid_cursor_message) from None
-        line = self._line(queryset)
-        bookmark = self._bookmark(line, sent) if sent else None
-        return self._show(line, line.page(bookmark, self.page_size))
+        pager = self._pager(queryset)
+        bookmark = self._bookmark(pager, sent) if sent else None
+        return self._show(pager, pager.page(bookmark, self.page_size))
 
-    def _bookmark(self, line: Line, cursor: str) -> Bookmark:
+    def _bookmark(self, pager: Pager, cursor: str) -> Bookmark:
         # The secret that signed a cursor has also disguised the row's key in it.
         for secret in secret_keys():
             with suppress(signing.BadSignature):
-                return _read(line, cursor, secret)
+                return _read(pager, cursor, secret)
         raise NotFound(self.invalid_cursor_message)
 
-    def _show(self, line: Line, page: Page) -> list[Model]:
+    def _show(self, pager: Pager, page: BookmarkedRows) -> list[Model]:
         link = partial(replace_query_param, cast("str", self.base_url), self.cursor_query_param)
         self._links = tuple(
-            each and link(_spell(line, each)) for each in (page.previous, page.next)
+            each and link(_spell(pager, each)) for each in (page.previous, page.next)
         )
         self.has_previous, self.has_next = map(bool, self._links)
         self.display_page_controls = any(self._links) and self.template is not None
@@ -103,12 +105,12 @@ class _InOrder(CursorPagination):
         return self._links[1] if self._links else super().get_next_link()
 
 
-def _signer(line: Line, secret: str) -> signing.Signer:
-    salt = f"ordering_app.{type(line).__name__}.{line.rows.model._meta.label}"
+def _signer(pager: Pager, secret: str) -> signing.Signer:
+    salt = f"ordering_app.{pager.kind}.{pager.rows.model._meta.label}"
     return signing.Signer(key=secret, fallback_keys=[], salt=salt)
 
 
-def _spell(line: Line, bookmark: Bookmark) -> str:
+def _spell(pager: Pager, bookmark: Bookmark) -> str:
     def stops(side: Sequence[Stop]) -> list[tuple[str, int, int]]:
         return [(str(stop.pk), stop.list_digest, stop.key_digest) for stop in side]
 
@@ -117,13 +119,13 @@ def _spell(line: Line, bookmark: Bookmark) -> str:
     values = [None if value is None else str(value) for value in place.list]
     passed = [str(pk) for pk in bookmark.passed]
     parts = [stops(bookmark.read), stops(bookmark.unread), [str(place.pk), key, values], passed]
-    return _signer(line, secret).sign_object([bookmark.forward, *parts], compress=True)
+    return _signer(pager, secret).sign_object([bookmark.forward, *parts], compress=True)
 
 
-def _read(line: Line, cursor: str, secret: str) -> Bookmark:
-    forward, read, unread, (pk, key, values), passed = _signer(line, secret).unsign_object(cursor)
-    parse = line.store.shape.pk.to_python
+def _read(pager: Pager, cursor: str, secret: str) -> Bookmark:
+    forward, read, unread, (pk, key, values), passed = _signer(pager, secret).unsign_object(cursor)
+    parse = pager.store.shape.pk.to_python
     read, unread = ([Stop(parse(pk), *rest) for pk, *rest in side] for side in (read, unread))
     key = masked(key, pk, 64, secret) - _KEY_OFFSET
-    place = bookmarks.place_from(line.rows.model, parse(pk), key, values)
+    place = bookmarks.place_from(pager.rows.model, parse(pk), key, values)
     return Bookmark(forward, read, unread, place, [parse(each) for each in passed])

@@ -1,4 +1,7 @@
-"""Tells a position that a client only sends back, in a nested row, from one that it asks for."""
+"""Recognizes a nested row's position that a client has read and merely sends back.
+
+A nested row cannot be placed, so any other position is refused.
+"""
 
 from __future__ import annotations
 
@@ -25,6 +28,7 @@ class Shown:
             self._rows.setdefault(row.get("position"), []).append(row)
 
     def holds(self, sent: Mapping[str, object], position: int) -> bool:
+        """Tell whether the row that was ``sent`` is shown with this position."""
         ids = [name for name in self._ids if name in sent or self._ids == [name]]
         return any(
             all(str(row.get(name)) == str(sent.get(name)) for name in ids)

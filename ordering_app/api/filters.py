@@ -21,7 +21,7 @@ from ordering_app.editing import (
     shape_of,
 )
 
-# The form's own None means that the parameter is absent.
+# Stands for ?board=null. To the form, None means that the parameter is absent.
 _NULL = object()
 
 
@@ -115,7 +115,7 @@ class SortableFilterSet(filters.FilterSet):  # type: ignore[misc]
 
     def filter_queryset(self, queryset: AnyQuerySet) -> AnyQuerySet:
         rows = super().filter_queryset(queryset)
-        # A name is resolved last, when the other filters have picked the list.
+        # An ordering's name is looked up last, once the other filters have picked the group.
         ours = {name: v for name, v in self.form.cleaned_data.items() if self._adds(name)}
         return self._arrange(rows, ours.get("ordering") or None, ours.get("descendants_of"))
 

@@ -125,10 +125,10 @@ class ListingMixin(_ViewSet):
 
     def _keep_order(self, paginator: CursorPagination, rows: AnyQuerySet) -> None:
         if self.action in ("ancestors", "descendants") or self._parameter("descendants_of"):
-            use_paginator(self, cursors.following(paginator, bookmarks.Walk))
+            use_paginator(self, cursors.following(paginator, bookmarks.TreePager))
         elif not cursors.has_own_order(paginator, self, rows, named=bool(self._ordering_name)):
             ordering = lookups.find_ordering(rows, self._ordering_name)
-            lists = partial(bookmarks.Lists, ordering=ordering)
+            lists = partial(bookmarks.ListPager, ordering=ordering)
             use_paginator(self, cursors.following(paginator, lists))
 
     def finalize_response(

@@ -94,7 +94,7 @@ class _SchemaMixin(_AutoSchema):
 
     def get_operation_id(self) -> str:
         name = super().get_operation_id()
-        # Each has the path of another action, less the id.
+        # These differ from another action's path only by the id, and would get its name.
         twin = {"sort_top_level": "sort_children", "move_block": "move"}.get(self._action)
         return self._action.join(name.rsplit(twin, 1)) if twin else name
 

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, cast
 
+from django.core.exceptions import ValidationError as DjangoValidationError
 from django.db.models import Model
 from rest_framework.serializers import (
     HiddenField,
@@ -16,8 +18,9 @@ from rest_framework.viewsets import GenericViewSet
 
 from ordering_app.api import tags
 from ordering_app.api.editors import editor_of, require_parent, row_of
-from ordering_app.api.errors import as_api_errors
-from ordering_app.editing import OrderingOrName, saving
+from ordering_app.api.errors import as_api_errors, invalid
+from ordering_app.editing import KEY, Editor, OrderingOrName, placing, saving, shape_of
+from ordering_app.exceptions import OrderingError
 
 
 class ListGuard:
@@ -35,6 +38,63 @@ class ListGuard:
                     require_parent(serializer, link)
         if row is not None and saving.changes_list(editor, row, attrs):
             editor.permit([row], changes_list=True)
+
+
+def validate_place(
+    serializer: ModelSerializer[Any], values: Mapping[str, object], place: Mapping[str, Any]
+) -> None:
+    """Raise now what ``save_in_place()`` would, as far as that can be known before the save."""
+    editor, old = editor_of(serializer), row_of(serializer)
+    shape = editor.shape
+    if not (place or (old is not None and saving.changes_list(editor, old, values))):
+        return
+    with as_api_errors(shape.model):
+        place = editor.resolve(place)
+        anchor = place.get("before", place.get("after"))
+        row = _as_it_would_be_saved(editor, old, values, anchor)
+        if row is None:
+            return
+        try:
+            placed = placing.check(editor, row, values, place, editor.rows, saves_first=True)
+            # DRF's own validators have seen a new row's list, unless an anchor changes it.
+            if shape.list_of(placed) != shape.list_of(old or row):
+                _validate_in_list(placed, values)
+        except (OrderingError, ValidationError):
+            # A caller who may not move the row must not learn why it cannot go there.
+            editor.permit(editor.rows.none() if old is None else [old])
+            raise
+
+
+def _as_it_would_be_saved(
+    editor: Editor, old: Model | None, values: Mapping[str, object], anchor: Model | None
+) -> Model | None:
+    """Return a copy of the row with these values, or None if its list is not known yet."""
+    row = editor.model() if old is None else copy.copy(old)
+    for field in row._meta.concrete_fields:
+        names = values.keys() & {field.name, field.attname}
+        if any(isinstance(values[name], Mapping) for name in names) and field.is_relation:
+            return None  # A nested serializer has yet to create that row.
+        for name in names:
+            setattr(row, name, values[name])
+        if old is None and not names and field in editor.shape.group_fields:
+            # The view may pass the group to save(). If there is an anchor, it must be that one's.
+            if anchor is None:
+                return None
+            setattr(row, field.attname, getattr(anchor, field.attname))
+    return row
+
+
+def _validate_in_list(row: Model, values: Mapping[str, object]) -> None:
+    """Check the model's constraints for a row in its new list."""
+    known = {*values, *(field.name for field in shape_of(type(row)).list_fields)}
+    # The view may yet give a new row any value that was not sent.
+    unknown = {field.name for field in row._meta.fields if row._state.adding} - known
+    try:
+        row.validate_unique(exclude={KEY, *unknown})
+        # Django's own method, as the model's would ask the veto again.
+        Model.validate_constraints(row, exclude={KEY, *unknown})
+    except DjangoValidationError as error:
+        raise invalid(" ".join(error.messages), "invalid_move") from None
 
 
 def save_in_place(
@@ -72,6 +132,7 @@ def validate_into(
             serializer: Any = view.get_serializer(row, data=sent, partial=True)
         finally:
             view.action = own
+        vars(serializer)["_will_save"] = False  # The move checks the place, with its own parent.
         fields = {name: serializer.fields.get(name) for name in sent}
         for name, field in fields.items():
             if field is None or field.read_only or isinstance(field, HiddenField):

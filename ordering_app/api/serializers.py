@@ -19,7 +19,7 @@ from ordering_app.api import bodies, echoes, lookups
 from ordering_app.api.bodies import ANCHORS, PLACES, AnyApiField, IdField
 from ordering_app.api.editors import hide_parents
 from ordering_app.api.errors import invalid
-from ordering_app.api.placing import ListGuard, save_in_place
+from ordering_app.api.placing import ListGuard, save_in_place, validate_place
 from ordering_app.editing import (
     KEY,
     AnyQuerySet,
@@ -97,7 +97,7 @@ def _loading_together(base: type) -> type:
 
 
 class AddedField:
-    """A field of ours that is there, named in ``Meta.fields`` or not."""
+    """Marks a field that our mixin adds, whether ``Meta.fields`` names it or not."""
 
 
 class _LoadedField(serializers.IntegerField):
@@ -124,6 +124,7 @@ class SortableSerializerMixin(_WithoutKey, metaclass=serializers.SerializerMetac
 
     _numbers: dict[str, Mapping[Pk, int | None]] = {"position": {}}
     _ordering_saved: OrderingOrName = None
+    _will_save = True
 
     @classmethod
     def many_init(cls, *args: Any, **kwargs: Any) -> Any:
@@ -171,19 +172,26 @@ class SortableSerializerMixin(_WithoutKey, metaclass=serializers.SerializerMetac
         return super().build_unknown_field(field_name, model_class)
 
     def get_validators(self) -> list[Any]:
-        return [*super().get_validators(), self._validate_place, ListGuard()]
+        return [*super().get_validators(), ListGuard()]
 
     def _asked(self, data: Mapping[str, object]) -> dict[str, Any]:
         names = [*filter(self._is_ours, PLACES), *(["ordering"] if self._takes_ordering else [])]
         return {name: data[name] for name in names if name in data}
 
-    def _validate_place(self, attrs: Mapping[str, object]) -> None:
-        bodies.require_one_place(self._asked(attrs))
+    def run_validation(self, *args: Any, **kwargs: Any) -> Any:
+        # After the project's validate(), which may change the values.
+        values = super().run_validation(*args, **kwargs)
+        if self.parent is None and self._will_save and isinstance(values, Mapping):
+            place = {name: v for name, v in self._asked(values).items() if v is not None}
+            if ordering := place.get("ordering", self.context.get("ordering")):
+                place["ordering"] = ordering
+            validate_place(self, values, place)
+        return values
 
     def to_internal_value(self, data: Any) -> Any:
         attrs = super().to_internal_value(data)
         asked = {name: v for name, v in self._asked(attrs).items() if v is not None}
-        if self.parent is not None:  # Its save() will not be called.
+        if self.parent is not None:  # A nested serializer's save() is never called.
             if "position" in asked and self._echoes.holds(data, asked["position"]):
                 del asked["position"]
             for name in asked:
@@ -197,6 +205,7 @@ class SortableSerializerMixin(_WithoutKey, metaclass=serializers.SerializerMetac
             ordering = lookups.find_ordering(reads.only(self.instance), name)
             if positions.of_row(self.instance, ordering) == asked["position"]:
                 del attrs["position"]
+        bodies.require_one_place(self._asked(attrs))
         return attrs
 
     @cached_property
@@ -222,7 +231,7 @@ class SortableSerializerMixin(_WithoutKey, metaclass=serializers.SerializerMetac
         return self._represent(instance)
 
     def _cousins(self) -> Iterator[object]:
-        """Yield what this serializer will show in each row of the page that nests it."""
+        """If this serializer is a field in each row of a page, yield all that it will show."""
         page = getattr(self.parent, "parent", None)
         rows = page.instance if isinstance(page, serializers.ListSerializer) else None
         for row in rows if isinstance(rows, list | QuerySet) else ():

@@ -28,7 +28,10 @@ def refuse_unread_values(view: lookups.View) -> None:
 def refuse_idle_parameters(
     view: lookups.View, select: Callable[[], AnyQuerySet], *, spared: Collection[str] = ()
 ) -> None:
-    """Refuse a parameter that names a list, if the query string selects no fewer rows."""
+    """Refuse a parameter that seems to name a list, such as ``?board_id=1``, but selects nothing.
+
+    The client means to sort one list, and all would be sorted. ``select`` returns the rows.
+    """
     columns = _list_parameters(view)
     sent = {key: columns.get(key.partition("__")[0]) for key in view.request.query_params}
     idle = {key: column for key, column in sent.items() if column and key not in spared}
@@ -39,10 +42,10 @@ def refuse_idle_parameters(
         try:
             if _statement(select()) != _statement(rows):
                 return
-        except Exception:  # The view cannot do without them, so it reads them.
+        except Exception:  # The view fails without the parameters, so it does use them.
             return
     for key, column in idle.items():
-        # The view may have picked the list by its URL, or before it was asked for its rows.
+        # All is well if the view has narrowed the rows to one list in another way, as by its URL.
         if not rows.query.where or len(rows.order_by().values(column).distinct()[:2]) > 1:
             message = "This selects no list, so every list would be sorted. Leave it out for that."
             raise invalid(message, "no_effect", key[:80])
@@ -63,7 +66,7 @@ def _statement(rows: AnyQuerySet) -> tuple[str, list[object]]:
         sql, params = rows.order_by().query.get_compiler(rows.db).as_sql()
     except EmptyResultSet:
         return "", []
-    # A view that filters by the time of day never asks the same twice.
+    # Leave out times, which differ between two calls if the view filters by the current one.
     return sql, [each for each in params if not _is_time(each)]
 
 

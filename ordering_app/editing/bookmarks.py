@@ -1,8 +1,8 @@
-"""Where a page ended, in a form that outlasts moves.
+"""Bookmarks: where a page ended, in a form that still holds after rows have moved.
 
-A row will not do, as it may move. Nor will its key, as making room respaces the keys of
-rows that stay. So a bookmark names the rows on both sides of the page's end, and the next
-page starts beside those that are still there.
+Naming the page's last row is not enough, as that row may move. Nor is its key, as making room
+changes the keys of rows that stay put. So a bookmark names a few rows on each side of the
+page's end, and the next page starts beside those of them that have not moved.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ from __future__ import annotations
 import zlib
 from collections.abc import Collection, Iterator, Sequence
 from itertools import combinations, takewhile
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from django.db import connections
 from django.db.models import F, Model, Q
@@ -26,7 +26,7 @@ SPAN = 4
 
 
 class Stop(NamedTuple):
-    """A row as it was passed. The digests tell later whether it is still there."""
+    """A row near a page's end. The digests show later whether its list or key has changed."""
 
     pk: Pk
     list_digest: int
@@ -38,13 +38,13 @@ class Bookmark(NamedTuple):
     #: The last rows that were read, and the first that were not, in the order of reading.
     read: Sequence[Stop]
     unread: Sequence[Stop]
-    #: Where the last row was, in case all of them have gone.
+    #: Where the page's last row was, in case all the rows named here have moved.
     place: Place
-    #: Rows that were read, and may lie ahead.
+    #: Rows that were read and have moved since, which later pages leave out.
     passed: Sequence[Pk] = ()
 
 
-class Page(NamedTuple):
+class BookmarkedRows(NamedTuple):
     rows: list[Model]
     previous: Bookmark | None
     next: Bookmark | None
@@ -54,8 +54,11 @@ def _digest(*values: object) -> int:
     return zlib.crc32(repr(values).encode())
 
 
-class Line:
-    """Some rows in an order, read a page at a time."""
+class Pager:
+    """Reads some rows a page at a time. "Ahead" and "behind" follow the direction of reading."""
+
+    #: Cursors are signed with this name, so it must not change.
+    kind: ClassVar[str]
 
     def __init__(self, rows: AnyQuerySet, ordering: Ordering = None) -> None:
         self.rows, self.store = rows, Store(shape_of(rows.model), rows.db, ordering)
@@ -71,7 +74,7 @@ class Line:
     def _stop(self, place: Place) -> Stop:
         return Stop(place.pk, _digest(*place.list), _digest(place.key))
 
-    def page(self, bookmark: Bookmark | None, size: int) -> Page:
+    def page(self, bookmark: Bookmark | None, size: int) -> BookmarkedRows:
         forward = bookmark is None or bookmark.forward
         behind, ahead, passed = self._around(bookmark, size + SPAN)
         line, start = [*reversed(behind), *ahead], len(behind)
@@ -79,7 +82,7 @@ class Line:
         onward = self._bookmark(line, end, forward, passed)
         back = self._bookmark(line[::-1], len(line) - start, not forward, ())
         rows = list(self.rows.filter(self.store.having([place.pk for place in line[start:end]])))
-        return Page(rows, back, onward) if forward else Page(rows, onward, back)
+        return BookmarkedRows(rows, back, onward) if forward else BookmarkedRows(rows, onward, back)
 
     def _bookmark(
         self, line: Sequence[Place], end: int, forward: bool, passed: Sequence[Pk]
@@ -98,7 +101,7 @@ class Line:
             return [], self._past(None, True, limit), ()
         found = self._find([stop.pk for stop in (*bookmark.read, *bookmark.unread)])
         found = found if bookmark.forward else found[::-1]
-        # A row that has moved past an unread one may get its old key back from a respacing.
+        # Ignore read rows that now follow an unread one: a respacing may have restored their keys.
         unread = {stop.pk for stop in bookmark.unread}
         leading = takewhile(lambda place: place.pk not in unread, found)
         staying = {place.pk: place for place in leading if self._stop(place) in bookmark.read}
@@ -114,19 +117,22 @@ class Line:
         return behind, [each for each in ahead if each.pk not in passed], passed
 
     def _seek(self, bookmark: Bookmark, found: Sequence[Place]) -> tuple[Place | None, bool]:
-        """Return where to go on if no row that was read has stayed, and whether that was read."""
+        """Find the place to go on from, when every row that was read has another key or list.
+
+        Also return whether the row in that place has been read.
+        """
         now = {self._stop(place): place for place in found}
         if bookmark.unread[0] in now:
             return now[bookmark.unread[0]], False
-        if len(bookmark.read) < SPAN:  # It names all that were read, so they can be left out.
+        if len(bookmark.read) < SPAN:  # So few were read that we can start again without them.
             return None, True
-        # Respacing changes the keys, and leaves the rows in their list and their order.
+        # If most of the rows are still in their list and in order, they were only respaced.
         ranks = {stop[:2]: rank for rank, stop in enumerate(now)}
         stops = [*bookmark.read, *bookmark.unread]
         listed = [(ranks[s[:2]], s in bookmark.read) for s in stops if s[:2] in ranks]
         for count in range(len(listed), (len(stops) - 1) // 2, -1):
             runs = [run for run in combinations(listed, count) if list(run) == sorted(run)]
-            # Of several explanations, the earliest skips nothing.
+            # Several sets of rows may fit. Going on from the earliest skips no row.
             ends = [max((each for each in run if each[1]), default=run[0]) for run in runs]
             if ends:
                 rank, was_read = min(ends)
@@ -136,8 +142,10 @@ class Line:
         return bookmark.place, True
 
 
-class Lists(Line):
-    """One list after another. A page costs the same wherever it is."""
+class ListPager(Pager):
+    """Reads one list after another. A late page costs no more than the first."""
+
+    kind = "Lists"
 
     def __init__(self, rows: AnyQuerySet, ordering: Ordering) -> None:
         super().__init__(rows, ordering)
@@ -171,8 +179,13 @@ class Lists(Line):
                 yield Q(*same, (f"{name}__isnull", nulls_ahead))
 
 
-class Walk(Line):
-    """Nodes in the order that they have, such as depth first. Only ranking all tells it."""
+class TreePager(Pager):
+    """Reads nodes in their queryset's order, such as depth first.
+
+    No column holds that order, so each page reads the places of all the nodes.
+    """
+
+    kind = "Walk"
 
     def __init__(self, rows: AnyQuerySet) -> None:
         super().__init__(rows)
@@ -180,7 +193,7 @@ class Walk(Line):
         self._paths: dict[Pk | None, int] = {}
         for index, place in enumerate(self.store.read(plain(rows))):
             self._places.append(place._replace(key=index))
-            # A node has also moved if one above it has.
+            # A node counts as moved if one of its ancestors has moved.
             self._paths[place.link] = _digest(self._paths.get(place.parent), place.key)
 
     def _stop(self, place: Place) -> Stop:

@@ -20,7 +20,7 @@ from ordering_app.engine.writing.changes import Change
 def record(
     user: User, rows: AnyQuerySet, change: Change, message: str, moved: Sequence[Model], each: bool
 ) -> None:
-    """Leave one entry for a change, or one for ``each`` parent sorted.
+    """Write one entry for a change or, with ``each``, one for every parent that was sorted.
 
     A move is filed under the first ``moved`` row, and a change to one node's
     children under that node. Anything else goes under the first row that changed.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 
 from django.db import IntegrityError, transaction
@@ -28,10 +28,13 @@ def check(
     values: Mapping[str, object],
     place: Mapping[str, Any],
     anchors: AnyQuerySet | None,
+    *,
+    saves_first: bool = False,
 ) -> Model:
     """Raise what ``saving.save()`` would for a row that has its new ``values``, and keep nothing.
 
-    A parent that only the anchor implies must be among the ``anchors`` too. Return a copy
+    A parent that only the anchor implies must be among the ``anchors`` too. If the caller
+    ``saves_first`` and then moves the row there, the veto sees the new values. Return a copy
     of the row, in the list that it would join.
     """
     shape, anchor = editor.shape, place.get("before", place.get("after"))
@@ -40,6 +43,9 @@ def check(
     if anchor is not None:
         assert anchors is not None
         _join(editor, row, anchor, anchors, named=named)
+    moves_later = saves_first and shape.is_tree and anchor is not None and not named
+    has_veto = not getattr(shape.model.validate_move, "allows_all", False)
+    with _stored_for_now(store, row) if moves_later and has_veto else nullcontext():
         saves.validate(row, store.using)
     ordering = place.get("ordering")
     if ordering is not None:
@@ -47,7 +53,7 @@ def check(
             ordering = orderings.of_list(editor.rows, editor.list_of(row, {}), ordering)
         except InvalidMove as error:
             raise BadArgument(str(error), "ordering") from None
-    if place.keys() <= {"ordering"} or getattr(shape.model.validate_move, "allows_all", False):
+    if place.keys() <= {"ordering"} or not has_veto:
         return row  # type: ignore[no-any-return]
     with _stored_for_now(store, row) as stored:
         if stored is not None:

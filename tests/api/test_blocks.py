@@ -25,7 +25,7 @@ def test_rows_move_together_in_the_order_given(serve):
     assert order(Item) == "edbac"
 
 
-def test_it_takes_a_parent_a_list_and_an_ordering(serve, board, other_board):
+def test_a_block_takes_a_parent_a_list_and_an_ordering(serve, board, other_board):
     nodes = make_tree(Node, "a(b(c))d(e)")
     accepted(serve(Node).move_block([nodes["e"], nodes["b"]], parent=None, position=0))
     assert outline(Node) == "eb(c)ad"

@@ -138,7 +138,7 @@ class TestLevels:
         assert drawn(client.rows("?levels=b")) == "b(c(d)e)"
 
     @pytest.mark.parametrize("value", ["1", "gold"])
-    def test_so_does_a_parameter_that_the_view_reads(self, serve, nodes, value):
+    def test_a_levels_parameter_that_the_view_reads_stays_the_projects(self, serve, nodes, value):
         def get_queryset(view):
             return Node.objects.exclude(name__in=view.request.query_params.getlist("levels"))
 

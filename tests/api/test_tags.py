@@ -84,7 +84,7 @@ class TestBetweenLists:
 
 class TestDeletes:
     @pytest.mark.parametrize("model", [Item, Card, Task, Song, Node, Comment, Soft])
-    def test_fail_a_move_to_a_position_and_no_other(self, serve, model):
+    def test_a_delete_fails_only_a_move_to_a_position(self, serve, model):
         a, b, c, d = make(model, "abcd")
         client = serve(model)
         headers = match(tag(client))
@@ -115,7 +115,7 @@ class TestDeletes:
         board.delete()
         refused(client.move(c, headers, position=0), 412)
 
-    def test_so_does_one_into_a_multi_table_child(self, serve):
+    def test_a_cascade_into_a_multi_table_child_counts(self, serve):
         make(LabelledDirectory, "a")
         _, c = make(Directory, "bc")
         client = serve(Directory)
@@ -125,7 +125,7 @@ class TestDeletes:
 
     @pytest.mark.parametrize("model", [Item, Node])
     @pytest.mark.parametrize("write", ["move", "edit"])
-    def test_one_that_a_write_ignored_is_still_unseen(self, serve, model, write):
+    def test_a_delete_that_one_write_ignored_still_fails_the_next(self, serve, model, write):
         a, b, c, d = make(model, "abcd")
         client = serve(model)
         headers = match(tag(client))
@@ -158,7 +158,7 @@ class TestDeletes:
         refused(client.move(rows["d"], headers, position=1), 412)
         assert outline(Page) == "a(dc)e"
 
-    def test_a_bare_version_knows_nothing_of_them(self, serve):
+    def test_a_bare_version_ignores_deletes(self, serve):
         a, _, c = make(Item, "abc")
         headers = match(f'"{Item.objects.get_version()}"')
         a.delete()

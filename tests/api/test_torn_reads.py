@@ -76,7 +76,7 @@ def test_a_row_that_arrives_leaves_no_gap(serve, board, other_board):
         assert positions(rows) == list(range(len(rows)))
 
 
-def test_so_do_the_lists_of_several_groups(serve, board, other_board):
+def test_the_lists_of_several_groups_have_the_positions_of_their_order(serve, board, other_board):
     make(Card, "abc", board=board)
     make(Card, "xy", board=other_board)
     for rows in interrupted(serve(Card).rows, rotate(board.card_set)):
@@ -84,7 +84,7 @@ def test_so_do_the_lists_of_several_groups(serve, board, other_board):
 
 
 @pytest.mark.parametrize("shown", [Node.objects.all(), Node.objects.exclude(name="z")])
-def test_and_nested_nodes(serve, shown):
+def test_nested_nodes_have_the_positions_of_their_order(serve, shown):
     top = make_tree(Node, "a(bcd)")["a"]
     serializer = serializer_for(Node, mixin=NestedTreeSerializerMixin)
     client = serve(Node, serializer_class=serializer, queryset=shown)
@@ -92,7 +92,7 @@ def test_and_nested_nodes(serve, shown):
         assert positions(node["children"]) == [0, 1, 2]
 
 
-def test_and_rows_nested_in_another_object(board):
+def test_rows_nested_in_another_object_have_the_positions_of_their_order(board):
     make(Card, "abc", board=board)
     outer = serializer_for(Board, mixin=None, card_set=serializer_for(Card)(many=True))
     for data in interrupted(lambda: outer(board).data, rotate(board.card_set)):

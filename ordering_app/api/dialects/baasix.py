@@ -18,7 +18,7 @@ from ordering_app.api.dialects.refusals import Refusal
 from ordering_app.editing import ForeignAnchor, positions
 from ordering_app.models import Sortable
 
-#: Each would change which rows come back.
+#: Ignoring any of these would return other rows than the client asked for.
 _UNSUPPORTED = ("search", "aggregate", "groupBy", "relConditions")
 _PARAMETERS = ("filter", "sort", "limit", "page", "offset", *_UNSUPPORTED)
 #: The SDK's ways to write a sort, without spaces or capitals.
@@ -64,7 +64,9 @@ class BaasixViewSet(DialectViewSet):
         if mode not in ("before", "after"):
             raise Refusal(400, f"Invalid mode '{quote(body['mode'])}': use 'before' or 'after'")
         editor, (row, anchor) = self._editor, self._look_up(item, to)
-        editor.permit(rows.none() if row is None else [row])  # Before an id is told to exist.
+        editor.permit(
+            rows.none() if row is None else [row]
+        )  # First, as a 404 reveals which ids exist.
         if row is None:
             raise Refusal(404, f"Item with ID {quote(item)} not found")
         if anchor is None:

@@ -56,7 +56,7 @@ _VARIABLE = re.compile(r"\$(NOW|CURRENT_|COL\()")
 
 
 class Column(NamedTuple):
-    """What is behind one key of an item."""
+    """The model's column that one key of an item shows."""
 
     name: str
     field: AnyField
@@ -88,7 +88,7 @@ def shown_columns(serializer: AnySerializer, model: type[models.Model]) -> dict[
 
 
 class Filter:
-    """As in SQL, a null passes neither a comparison nor its opposite."""
+    """Builds a condition from a filter. As in SQL, a null fails a comparison and its opposite."""
 
     def __init__(self, columns: Mapping[str, Column]) -> None:
         self.columns = columns
