@@ -36,3 +36,8 @@ def watch_for_rollback(using: str) -> RollbackWatch:
         if isinstance(hook, RollbackWatch) and savepoints == set(connection.savepoint_ids):
             return hook
     return RollbackWatch(using)
+
+
+def commit_hooks(using: str) -> list[object]:
+    """Return the functions that will be called if the current transaction commits."""
+    return [hook for _savepoints, hook, *_ in connections[using].run_on_commit]

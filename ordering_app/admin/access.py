@@ -14,7 +14,7 @@ from django.http import HttpRequest
 from django.utils.translation import gettext as _
 
 from ordering_app.admin.client import isolate
-from ordering_app.editing import AnyQuerySet, Editor, Outcome, is_conflict, reads, shape_of
+from ordering_app.editing import AnyQuerySet, Editor, Result, is_conflict, reads, shape_of
 from ordering_app.exceptions import OrderingError, StaleOrder
 
 if TYPE_CHECKING:
@@ -82,15 +82,15 @@ def editor_for(model_admin: Admin, request: HttpRequest) -> Editor:
         if not allowed:
             raise PermissionDenied
 
-    def require_group_fields(outcome: Outcome) -> None:
+    def require_group_fields(result: Result) -> None:
         # Only the change itself tells which fields an undo has written.
-        shape, change = outcome.editor.shape, outcome.change
+        shape, change = editor.shape, result.change
         written = {
             field.name
             for field in shape.group_fields
             if change.action == "move" and len({each[field.attname] for each in change.lists}) > 1
         }
-        rows = reads.among(outcome.editor.everything, change.pks, shape.pk.name) if written else ()
+        rows = reads.among(editor.everything, change.pks, shape.pk.name) if written else ()
         if not written <= group_fields(model_admin, request, rows).keys():
             raise PermissionDenied
 

@@ -20,6 +20,7 @@ from ordering_app.admin.editable import report_deleted_rows, skip_deleted_rows
 from ordering_app.admin.forms import refuse_restored_values
 from ordering_app.admin.groups import name_groups
 from ordering_app.editing import AnyQuerySet, Editor
+from ordering_app.editing.sorting import ReorderRows
 
 if TYPE_CHECKING:
     from ordering_app.admin.inlines import SortableInlineMixin
@@ -233,7 +234,9 @@ class RowFormSet(_FormSet):
         for rows in self._lists_on_screen():
             try:
                 moved = set(
-                    editor.reorder([row.pk for row in rows], ignore_missing=True).change.pks
+                    ReorderRows(editor, [row.pk for row in rows], ignore_missing=True)
+                    .execute()
+                    .change.pks
                 )
             except Exception as error:
                 if (reason := explain(error)) is None:

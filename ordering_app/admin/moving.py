@@ -28,12 +28,13 @@ from ordering_app.editing import (
     Editor,
     ForeignAnchor,
     Ordering,
-    Outcome,
+    Result,
     orderings,
     positions,
     reads,
 )
 from ordering_app.editing.marks import by_group
+from ordering_app.editing.moving import MoveRows
 from ordering_app.editing.undo import Steps
 from ordering_app.exceptions import InvalidMove, StaleOrder
 from ordering_app.models.undo import UndoStep
@@ -82,10 +83,10 @@ def move(model_admin: Admin, request: HttpRequest) -> Answer:
         editor.listeners.append(steps.keep)
         rows, named = _find(editor, data)
         into = _clean_into(model_admin, request, rows, data["into"]) if "into" in data else None
-        outcome = _move(editor, rows, named, data, into, ordering)
-        message = outcome.message
+        result = _move(editor, rows, named, data, into, ordering)
+        message = result.message
     else:
-        outcome, rows, message = _take_step(steps, data, ordering)
+        result, rows, message = _take_step(steps, data, ordering)
     shown = positions.of_queryset(editor.among(data["shown"]), ordering) if "shown" in data else {}
     return {
         "message": message or _("Nothing was moved."),
@@ -94,28 +95,28 @@ def move(model_admin: Admin, request: HttpRequest) -> Answer:
         "steps": next_steps(steps),
         "positions": {str(pk): position for pk, position in shown.items()},
         "versions": {
-            "before": by_group(outcome.replaced.earlier.values()),
-            "after": by_group(outcome.versions.values()),
+            "before": by_group(result.replaced.earlier.values()),
+            "after": by_group(result.versions.values()),
         },
     }
 
 
 def _take_step(
     steps: Steps, data: Mapping[str, Any], ordering: Ordering
-) -> tuple[Outcome, list[Model], str]:
-    """Undo or redo. Return the outcome, the row to put in view if any, and what to say."""
+) -> tuple[Result, list[Model], str]:
+    """Undo or redo. Return the result, the row to put in view if any, and what to say."""
     try:
-        outcome = steps.take(data.get("undo") or data["redo"], redo="redo" in data)
+        result = steps.take(data.get("undo") or data["redo"], redo="redo" in data)
     except UndoStep.DoesNotExist as error:
         message = _("That step has been taken in another tab, or is no longer kept.")
         raise forms.ValidationError(message) from error
-    change, editor, message = outcome.change, steps.editor, outcome.message
+    change, editor, message = result.change, steps.editor, result.message
     if change and change.ordering is None and ordering is not None:
         # A message names any ordering but the default one, which this page does not show.
         values = {"message": message, "name": pgettext("ordering", "Default")}
         message = _("%(message)s Ordering: %(name)s.") % values
     pks = change.pks[:1] if change.action == "move" and change.ordering == ordering else []
-    return outcome, list(reads.among(editor.rows, pks, editor.shape.pk.name)), message
+    return result, list(reads.among(editor.rows, pks, editor.shape.pk.name)), message
 
 
 def _find(editor: Editor, data: Mapping[str, Any]) -> tuple[list[Model], dict[str, Any]]:
@@ -146,7 +147,7 @@ def _move(
     data: Mapping[str, Any],
     into: Mapping[str, object] | None,
     ordering: Ordering,
-) -> Outcome:
+) -> Result:
     where = {name: row for name, row in named.items() if name != "under"}
     anchor = where.get("before", where.get("after"))
     if editor.shape.is_tree and into is not None:
@@ -156,14 +157,15 @@ def _move(
             raise StaleOrder
         where |= _as_shown(editor, anchor or rows[0], named["under"])
     try:
-        return editor.move(
+        return MoveRows(
+            editor,
             rows,
             **where,
             position=data.get("position"),
             into=into or None,
             ordering=ordering,
             message=partial(_describe, into=into),
-        )
+        ).execute()
     except InvalidMove as error:
         # The engine words these refusals for programmers, by the arguments of move().
         if reason := _mixed_lists(editor, rows, anchor or where.get("parent"), where, into):
@@ -211,11 +213,11 @@ def _as_shown(editor: Editor, node: Model, under: Model | None) -> dict[str, obj
     raise StaleOrder
 
 
-def _describe(outcome: Outcome, into: Mapping[str, object] | None) -> str:
-    rows, count, opts = outcome.moved, len(outcome.moved), outcome.editor.model._meta
-    place = outcome.parent or (into and name_group(opts.model, into))
+def _describe(result: Result, into: Mapping[str, object] | None) -> str:
+    rows, count, opts = result.moved, len(result.moved), result.replaced.model._meta
+    place = result.parent or (into and name_group(opts.model, into))
     values = {
-        "position": outcome.position() + 1,
+        "position": result.position() + 1,
         "place": isolate(place),
         "rows": _("“%s”") % isolate(rows[0]),
     }
@@ -226,6 +228,6 @@ def _describe(outcome: Outcome, into: Mapping[str, object] | None) -> str:
         }
     if place:
         return _("Moved %(rows)s to position %(position)d in “%(place)s”.") % values
-    if len(outcome.change.lists) > 1:
+    if len(result.change.lists) > 1:
         return _("Moved %(rows)s to position %(position)d of the top level.") % values
     return _("Moved %(rows)s to position %(position)d.") % values

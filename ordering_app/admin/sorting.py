@@ -20,7 +20,7 @@ from ordering_app.admin import client, trees
 from ordering_app.admin.access import Admin, editor_for, explain, require_reorder
 from ordering_app.admin.changelist import SHOW_VAR, SortableChangeList
 from ordering_app.editing import AnyQuerySet, SortTerm, history, reads, relatives, undo
-from ordering_app.editing.sort_terms import sort_term
+from ordering_app.editing.sorting import SortRows, sort_term
 
 _PREVIEW_ROWS = 10
 _SELECTED = helpers.ACTION_CHECKBOX_NAME
@@ -231,7 +231,8 @@ class _Sort:
         rows = self._rows(data.get("recursive", False))
         count = rows.count()
         self.editor.listeners.append(undo.Steps(self.editor).keep)
-        change = self.editor.sort(rows, term, entry, ordering=self.ordering, each_list=True).change
+        sort = SortRows(self.editor, rows, term, entry, ordering=self.ordering, each_list=True)
+        change = sort.execute().change
         message = ngettext(
             "Sorted %(count)d %(items)s by %(field)s.",
             "Sorted %(count)d %(items)s by %(field)s.",

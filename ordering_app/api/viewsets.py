@@ -23,10 +23,11 @@ from ordering_app.api.listing import ListingMixin
 from ordering_app.api.nesting import NestedTreeSerializerMixin, levels_asked
 from ordering_app.api.placing import ListGuard, save_in_place, validate_into
 from ordering_app.api.serializers import SortableSerializerMixin, hide_keys, is_sortable
-from ordering_app.editing import AnyQuerySet, Outcome, history
+from ordering_app.editing import AnyQuerySet, Result, history
 from ordering_app.editing.errors import unknown_id
 from ordering_app.editing.marks import Mark, NoMarkSent
-from ordering_app.editing.sort_terms import sort_term
+from ordering_app.editing.moving import MoveRows
+from ordering_app.editing.sorting import ReorderRows, SortRows, sort_term
 from ordering_app.models import Sortable
 
 _BLOCK = "move_block"
@@ -65,9 +66,9 @@ class SortableViewSetMixin(bodies.StrictInputMixin, ReorderPermissionMixin, List
         editor.permit([row])  # First, as an error in the body may reveal other rows.
         if self._serializes_with(NestedTreeSerializerMixin):
             levels_asked(request, self)
-        outcome = self._move(editor, [row], self._read_body())
-        row = editor.reloaded(row, outcome.change)
-        editor.offer(outcome.versions, row)
+        result = self._move(editor, [row], self._read_body())
+        row = editor.reloaded(row, result.change)
+        editor.offer(result.versions, row)
         shown = row if isinstance(shown, Model) else self.get_object()
         # Without its serializer, so that the browsable API's form stays that of a move.
         return Response(dict(self.get_serializer(shown).data))
@@ -86,7 +87,9 @@ class SortableViewSetMixin(bodies.StrictInputMixin, ReorderPermissionMixin, List
     def reorder(self, request: Request, *args: Any, **kwargs: Any) -> Response:
         """Give these rows, in this order, the places that they hold between them."""
         ids, editor = self._read_body()["ids"], self._editor()
-        return self._changed(editor, editor.reorder(ids, ordering=self._ordering_name))
+        return self._changed(
+            editor, ReorderRows(editor, ids, ordering=self._ordering_name).execute()
+        )
 
     @action(detail=False, methods=["post"])
     def sort(self, request: Request, *args: Any, **kwargs: Any) -> Response:
@@ -95,12 +98,13 @@ class SortableViewSetMixin(bodies.StrictInputMixin, ReorderPermissionMixin, List
         sort_filters.refuse_idle_parameters(self, self._filtered)
         return self._sort(data, self._filtered())
 
-    def _move(self, editor: RequestEditor, rows: list[Model], data: Mapping[str, Any]) -> Outcome:
+    def _move(self, editor: RequestEditor, rows: list[Model], data: Mapping[str, Any]) -> Result:
         into = validate_into(self, rows, data["into"]) if data.get("into") else None
         where = {name: data[name] for name in (*bodies.PLACES, "parent") if name in data}
         editor.guard.by_position = where.get("position") is not None
         editor.guard.regroups = bool(into)
-        return editor.move(rows, **editor.resolve(where), into=into, ordering=self._ordering_name)
+        where = editor.resolve(where)
+        return MoveRows(editor, rows, **where, into=into, ordering=self._ordering_name).execute()
 
     def _sort(self, data: Mapping[str, Any], rows: AnyQuerySet) -> Response:
         sort_filters.refuse_unread_values(self)
@@ -113,13 +117,14 @@ class SortableViewSetMixin(bodies.StrictInputMixin, ReorderPermissionMixin, List
             natural=data["natural"],
         )
         editor, message = self._editor(), history.describe_sort(name, descending=descending)
-        return self._changed(editor, editor.sort(rows, term, message, ordering=self._ordering_name))
+        sort = SortRows(editor, rows, term, message, ordering=self._ordering_name)
+        return self._changed(editor, sort.execute())
 
     def _changed(
-        self, editor: RequestEditor, outcome: Outcome, moved: Model | None = None
+        self, editor: RequestEditor, result: Result, moved: Model | None = None
     ) -> Response:
-        editor.offer(outcome.versions, moved)
-        return Response({"changed": len(outcome.change.pks)})
+        editor.offer(result.versions, moved)
+        return Response({"changed": len(result.change.pks)})
 
     def _editor(self) -> RequestEditor:
         self._written = self.get_queryset().model

@@ -3,9 +3,8 @@
 They import nothing from the engine, so the few of its words that they need are here too.
 """
 
-from ordering_app.editing.editor import Editor
+from ordering_app.editing.editor import Editor, Result
 from ordering_app.editing.errors import BadArgument
-from ordering_app.editing.outcome import Outcome
 from ordering_app.engine.backends import is_conflict, ran_too_long
 from ordering_app.engine.shape import KEY, Shape, shape_of
 from ordering_app.engine.types import (
@@ -36,8 +35,8 @@ __all__ = [
     "ListId",
     "Ordering",
     "OrderingOrName",
-    "Outcome",
     "Pk",
+    "Result",
     "Shape",
     "SortTerm",
     "Unset",

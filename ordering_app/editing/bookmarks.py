@@ -61,7 +61,7 @@ class Pager:
     kind: ClassVar[str]
 
     def __init__(self, rows: AnyQuerySet, ordering: Ordering = None) -> None:
-        self.rows, self.store = rows, Store(shape_of(rows.model), rows.db, ordering)
+        self.rows, self.store = rows, Store(shape_of(rows.model), rows.db).in_ordering(ordering)
 
     def _past(self, place: Place | None, forward: bool, limit: int) -> list[Place]:
         """Return the places after or before one, nearest first."""

@@ -1,47 +1,68 @@
-"""One user's changes: find the rows, ask permission, write under the lock, and record it."""
+"""A user who changes an order: the rows that they see, what they may do, and their record."""
 
 from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from django.core.exceptions import ObjectDoesNotExist
 from django.db.models import Model, Q, QuerySet
 
+from ordering_app._django.querysets import has_derived_values, with_results
 from ordering_app.conf import get_setting
-from ordering_app.editing import history, orderings, reads
+from ordering_app.editing import history, reads
 from ordering_app.editing.errors import unknown_id
 from ordering_app.editing.marks import Guard
-from ordering_app.editing.outcome import Message, Outcome
 from ordering_app.editing.permissions import User
+from ordering_app.engine.instances import as_loaded
+from ordering_app.engine.reading.positions import rows_before
 from ordering_app.engine.shape import shape_of
-from ordering_app.engine.types import (
-    UNSET,
-    AnyQuerySet,
-    Into,
-    OrderingOrName,
-    Pk,
-    SortTerm,
-    Unset,
-)
+from ordering_app.engine.storage.locks import Locks
+from ordering_app.engine.storage.store import Store
+from ordering_app.engine.types import AnyQuerySet, Group, Into, Pk, Place
 from ordering_app.engine.values import parse_id
-from ordering_app.engine.writing import arranging, moves, sorting
-from ordering_app.engine.writing.changes import Change
-from ordering_app.engine.writing.holding import Hold
+from ordering_app.engine.writing.changes import Change, Replaced
+from ordering_app.engine.writing.holding import HeldLocks
 from ordering_app.managers import SortableQuerySet
 from ordering_app.signals import order_changed
 
-#: Raises unless the user may place some rows; with the flag, in another list.
+#: Raises unless the user may reorder some rows. Its flag says that they would change list.
 Rule: TypeAlias = Callable[[AnyQuerySet, bool], None]
 
 
-class Editor:
-    """Only ``rows`` exist: any other is answered as a missing one is.
+@dataclass
+class Result:
+    """What came of an ``Edit``."""
 
-    With no ``rule``, permission has been settled already. ``lookup`` is the
-    field whose values are the ids.
+    change: Change
+    replaced: Replaced
+    #: The instances that the user named to be moved.
+    moved: Sequence[Model] = ()
+    #: The node that the rows went under, if they changed parent.
+    parent: Model | None = None
+    #: What the history says.
+    message: str = ""
+
+    @property
+    def versions(self) -> Mapping[Group, str]:
+        """The version that each group concerned is left with."""
+        return self.replaced.versions
+
+    def position(self) -> int:
+        """Return where the first moved row has landed."""
+        change, replaced, pk = self.change, self.replaced, self.change.pks[0]
+        store = Store(shape_of(replaced.model), replaced.using).in_ordering(change.ordering)
+        return rows_before(store, Place(pk, replaced.written[pk], pk, (*change.lists[0].values(),)))
+
+
+class Editor:
+    """For this user only ``rows`` exist, and any other row is answered as a missing one is.
+
+    With no ``rule``, permission has been settled already. ``lookup`` is the field whose values
+    the user sends as ids.
     """
 
     def __init__(
@@ -58,7 +79,7 @@ class Editor:
         self.user, self.rule, self.lookup = user, rule, lookup
         self.if_version = if_version
         #: Each hears every change before it is committed, and may raise to stop it.
-        self.listeners: list[Callable[[Outcome], None]] = []
+        self.listeners: list[Callable[[Result], None]] = []
         #: It judges the versions, in place of ``if_version``'s plain comparison.
         self.guard: Guard | None = None
         self._permitted: dict[Pk, bool] = {}
@@ -113,142 +134,74 @@ class Editor:
             self.rule(rows, changes_list)
         elif any(self._permitted.get(row.pk, -1) < changes_list for row in rows):
             # The rule gets a queryset that costs nothing unless it is filtered further.
-            loaded: Any = self.everything
-            loaded._defer_next_filter = True
-            loaded = reads.among(loaded, [row.pk for row in rows])
-            loaded._result_cache = list(dict.fromkeys(rows))
-            self.rule(loaded, changes_list)
+            loaded = list(dict.fromkeys(rows))
+            only = reads.having(self.model._meta.pk, [row.pk for row in loaded])
+            self.rule(with_results(self.everything, only, loaded), changes_list)
             self._permitted |= dict.fromkeys((row.pk for row in rows), changes_list)
 
-    def move(
-        self,
-        rows: Sequence[Model],
-        *,
-        before: Model | None = None,
-        after: Model | None = None,
-        position: int | None = None,
-        parent: Model | Unset | None = UNSET,
-        into: Into | None = None,
-        ordering: OrderingOrName = None,
-        only_arriving: bool = False,
-        same_list: bool = False,
-        guarded: Sequence[Model] = (),
-        message: Message = "",
-    ) -> Outcome:
-        """Move rows that were found here. The rule is asked about the ``guarded`` too.
+    def require_visible(self, pks: Collection[Pk]) -> AnyQuerySet:
+        """Return the rows with these keys of the order's table, or raise if one is missing."""
+        rows = reads.among(self.rows, pks, self.shape.pk.name)
+        if len(set(rows.order_by().values_list(self.shape.pk.attname))) < len(pks):
+            raise rows.model.DoesNotExist("A row is no longer there.")
+        return rows
 
-        With ``only_arriving``, rows that are in the list stay put. With
-        ``same_list``, an anchor takes no node to another parent.
-        """
-        where: dict[str, Any] = {"before": before, "after": after, "position": position}
-        where = {name: value for name, value in where.items() if value is not None}
-        where |= {"into": into} if parent is UNSET else {"into": into, "parent": parent}
-        self.permit([*rows, *guarded])
-        if isinstance(ordering, str):
-            ordering = orderings.of_list(self.rows, self.list_of(rows[0], into or {}), ordering)
-        outcome = Outcome(self, message or history.describe_move(where), rows, guarded)
-        outcome.same_list = same_list
-        outcome.named += [row for row in (before, after, parent) if isinstance(row, Model)]
-        # They were seen to be visible, so the engine need only read where they are.
-        moves.move(
-            self.everything,
-            rows,
-            **where,
-            ordering=ordering,
-            only_arriving=only_arriving,
-            hooks=outcome,
-        )
-        return outcome
+    def confirm_visible(self, rows: Iterable[Model], places: Mapping[Pk, Place]) -> None:
+        """Look again for the rows that changed list before the lock: they may be hidden now."""
+        pairs = ((as_loaded(row, self.shape), places[self.shape.pk_of(row)]) for row in rows)
+        if elsewhere := {now.pk for was, now in pairs if not was or was.list != now.list}:
+            self.require_visible(elsewhere)
 
-    def reorder(
-        self,
-        ids: Sequence[object],
-        *,
-        ordering: OrderingOrName = None,
-        ignore_missing: bool = False,
-    ) -> Outcome:
-        parsed = self.parse(ids)
-        rows = reads.among(self.rows, parsed, self.lookup)
-        self.permit(rows)
+    def check_versions(self, locks: Locks, groups: Collection[Group]) -> None:
+        """Raise ``StaleOrder`` unless these locked groups are as the user last saw them."""
+        if self.guard is None:
+            locks.check_expected(groups)
+        elif groups and self.if_version is not None:
+            self.guard.check(locks.versions_found(groups))
 
-        def find_pks() -> list[Pk]:
-            known = reads.pks_by(rows, self.lookup)
-            for value, each in zip(ids, parsed, strict=True):
-                if each not in known and not ignore_missing:
-                    raise unknown_id(self.model, "ids", value)
-            return [known[each] for each in parsed if each in known]
-
-        pks = [pk for pk in parsed if pk is not None]
-        if self.lookup != "pk" or len(pks) < len(parsed):
-            pks = find_pks()
-        if isinstance(ordering, str):  # They must share a list, so one stands for all.
-            ordering = orderings.by_name(reads.among(self.rows, pks[:1]), ordering)
-
-        def message(outcome: Outcome) -> str:
-            return history.describe_reorder(len(outcome.change.pks if ignore_missing else pks))
-
-        outcome = Outcome(self, message)
-        try:
-            sorting.reorder(
-                self.rows, pks, ignore_missing=ignore_missing, ordering=ordering, hooks=outcome
-            )
-        except self.model.DoesNotExist:
-            find_pks()
-            raise
-        return outcome
-
-    def sort(
-        self,
-        rows: AnyQuerySet,
-        term: SortTerm,
-        message: Message,
-        *,
-        ordering: OrderingOrName = None,
-        guarded: AnyQuerySet | None = None,
-        each_list: bool = False,
-    ) -> Outcome:
-        """Sort some of the visible rows. The rule is asked about them, or the ``guarded``."""
-        rows = rows.using(self.rows.db)
-        self.permit(rows if guarded is None else guarded)
-        outcome = Outcome(self, message, each_list=each_list)
-        sorting.sort(rows, [term], ordering=orderings.by_name(rows, ordering), hooks=outcome)
-        return outcome
-
-    def arrange(
-        self, positions: Mapping[Pk, int], parents: Mapping[Pk, Pk | None] | None = None
-    ) -> Outcome:
-        """Give rows, named by primary key, a position each and perhaps a parent."""
-        self.permit(reads.among(self.rows, positions))
-        outcome = Outcome(self, history.describe_reorder(len(positions)))
-        if positions:
-            arranging.arrange(self.rows, positions, parents=parents, hooks=outcome)
-        return outcome
+    def record(self, result: Result, *, each_list: bool = False) -> None:
+        """Write a change into the history and tell the listeners, before it is committed."""
+        if self.guard:
+            self.guard.settle()
+        if result.change:
+            change, message = result.change, result.message
+            history.record(self.user, self.rows, change, message, result.moved, each_list)
+            for listener in self.listeners:
+                listener(result)
 
     def hold(
         self, rows: AnyQuerySet | Sequence[Model], *, into: Into | None = None
-    ) -> tuple[Hold, Editor]:
+    ) -> tuple[HeldLocks, Editor]:
         """Return the locks for several steps, and an editor for those steps.
 
-        Permission must be settled first: that editor asks no rule.
+        Permission must be settled first, because that editor asks no rule.
         """
-        hooks = Outcome(self, "")
-        if isinstance(rows, QuerySet):
-            hold = Hold(rows, into=into, hooks=hooks)
-        else:
-            hooks.named += rows
-            hold = Hold(self.shape.all_rows(self.rows.db), rows=rows, into=into, hooks=hooks)
         inside = copy.copy(self)
         inside.rule = inside.if_version = inside.guard = None
-        return hold, inside
+        return _EditorsLocks(self, rows, into), inside
 
     def reloaded(self, row: Model, change: Change) -> Model:
         """Return a moved row, read again if more of it than its place may have changed."""
-        rows: Any = self.rows
-        derived = rows.query.annotations or rows._prefetch_related_lookups
         heard = order_changed.has_listeners(self.shape.model) or get_setting("SEND_SAVE_SIGNALS")
-        if len(change.lists) > 1 or derived or heard:
+        if len(change.lists) > 1 or has_derived_values(self.rows) or heard:
             for source in (self.rows, self.everything):  # It may have left the view.
                 with suppress(ObjectDoesNotExist):
                     row = source.filter(pk=row.pk)[:1].get()
                     break
         return row
+
+
+class _EditorsLocks(HeldLocks):
+    def __init__(
+        self, editor: Editor, rows: AnyQuerySet | Sequence[Model], into: Into | None
+    ) -> None:
+        self.editor, self.named = editor, [] if isinstance(rows, QuerySet) else rows
+        if isinstance(rows, QuerySet):
+            super().__init__(rows, into=into)
+        else:
+            super().__init__(editor.shape.all_rows(editor.rows.db), rows=rows, into=into)
+        self.locks.expected = editor.if_version
+
+    def confirm(self) -> None:
+        self.editor.confirm_visible(self.named, self.places)
+        self.editor.check_versions(self.locks, self.groups)

@@ -18,11 +18,12 @@ from django.core.exceptions import ObjectDoesNotExist
 from django.utils import timezone
 
 from ordering_app.editing.editor import Editor
+from ordering_app.editing.sorting import ArrangeRows
 from ordering_app.engine.backends import is_conflict
 from ordering_app.engine.shape import KEY
 from ordering_app.engine.storage.querysets import having
 from ordering_app.engine.types import AnyQuerySet, Pk
-from ordering_app.engine.writing.holding import Hold
+from ordering_app.engine.writing.holding import HeldLocks
 from ordering_app.exceptions import OrderingError
 from ordering_app.models.jobs import Job
 
@@ -55,7 +56,7 @@ def run(job_id: int, using: str) -> None:
     try:
         rows = _rows(job.arguments, using)
         # Its group is known, so no rows need be read to find the lock.
-        Hold(rows.none(), into=job.arguments["group"]).run(lambda: _apply(job, rows))
+        HeldLocks(rows.none(), into=job.arguments["group"]).run(lambda: _apply(job, rows))
     except _Stop as stop:
         _finish(waiting, *stop.args)
     except OrderingError as error:
@@ -104,7 +105,7 @@ def _apply(job: Job, rows: AnyQuerySet) -> None:
 
     user = get_user_model()._default_manager.filter(pk=job.creator).first()
     editor = Editor(rows, user, rule)
-    editor.arrange(positions, parents)
+    ArrangeRows(editor, positions, parents).execute()
     links = rows.order_by(KEY, editor.shape.pk.attname).values_list("pk", "parent__pk")
     places = number_by_parent(links)
     related.filter(pk=job.pk).update(result=[places[pk] for pk in positions])

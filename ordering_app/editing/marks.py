@@ -12,9 +12,9 @@ from typing import NamedTuple, TypeVar
 from django.db.models import Model
 
 from ordering_app.editing.reads import store_of
-from ordering_app.engine.reading import tallies
 from ordering_app.engine.reading.probes import pinned_group
 from ordering_app.engine.shape import shape_of
+from ordering_app.engine.storage import tallies
 from ordering_app.engine.storage.querysets import plain
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.storage.versions import (
@@ -22,9 +22,9 @@ from ordering_app.engine.storage.versions import (
     get_versions,
     group_of_token,
     read_tokens,
+    require_current,
 )
 from ordering_app.engine.types import AnyQuerySet, Group
-from ordering_app.engine.writing.operation import Hooks
 from ordering_app.exceptions import StaleOrder
 
 T = TypeVar("T")
@@ -137,7 +137,7 @@ class Guard:
             raise NoMarkSent(
                 "If-Match holds no tag of a list that this write touches. Send that list's ETag."
             )
-        Hooks(versions).check_versions(current)
+        require_current(versions, current.values())
         self._tallies, self._before = {}, {}
         for group, version in current.items():
             sent = {m.tally for m in self.sent if m.version == version and m.tally is not None}

@@ -17,8 +17,8 @@ from ordering_app.editing.errors import BadArgument
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import AnyQuerySet, Ordering, parent_of, under
-from ordering_app.engine.writing import saves
-from ordering_app.engine.writing.operation import approve
+from ordering_app.engine.writing import rules, saves
+from ordering_app.engine.writing.changes import Plan
 from ordering_app.exceptions import InvalidMove
 
 
@@ -60,7 +60,7 @@ def check(
             if row._state.adding and anchor is not None and not named:
                 approve_parent(editor, stored)
             if not _is_in_place(stored, place, ordering):
-                approve(store.in_ordering(ordering), "move", [shape.pk_of(stored)])
+                rules.check(store.in_ordering(ordering), "move", Plan([shape.pk_of(stored)]))
     return row  # type: ignore[no-any-return]
 
 
@@ -70,7 +70,8 @@ def approve_parent(editor: Editor, row: Model) -> None:
     store, target = Store(shape, editor.rows.db), shape.list_of(row)
     if shape.is_tree and parent_of(target) is not None:
         [stored] = store.places([shape.pk_of(row)])
-        approve(store, "move", [stored.pk], [stored._replace(list=under(None, target))], target)
+        as_root = stored._replace(list=under(None, target))
+        rules.check(store, "move", saves.arrival(store, as_root, target))
 
 
 @contextmanager

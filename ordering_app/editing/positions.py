@@ -68,6 +68,6 @@ def note(page: Sequence[models.Model], ordering: Ordering) -> bool:
 
 def of_queryset(rows: AnyQuerySet, ordering: Ordering = None) -> dict[Pk, int]:
     """Do the same for a queryset, without loading its rows."""
-    store = Store(shape_of(rows.model), rows.db, ordering)
+    store = Store(shape_of(rows.model), rows.db).in_ordering(ordering)
     own = pks_by(rows, store.shape.pk.attname)
     return {own[pk]: index for pk, index in positions_of(store, own).items()}

@@ -9,6 +9,7 @@ from django.db import models, router
 from django.db.models import F
 from django.db.models.expressions import Combinable
 
+from ordering_app._django.querysets import chosen_database, is_loaded, without_row_locks
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.key_expressions import key_expression
 from ordering_app.engine.storage.querysets import has_whole_groups, having, is_whole_table
@@ -22,9 +23,8 @@ _CHUNK = 2000
 
 def on_primary(rows: AnyQuerySet) -> AnyQuerySet:
     """Return the rows on the database that takes their writes."""
-    primary = rows.using(rows._db or router.db_for_write(rows.model))  # type: ignore[attr-defined]
-    primary.query.select_for_update = False  # The list's lock must come first.
-    return primary
+    # The list's lock must come before any row's.
+    return without_row_locks(rows.using(chosen_database(rows) or router.db_for_write(rows.model)))
 
 
 def field_for(rows: AnyQuerySet, name: str | Combinable) -> AnyField:
@@ -70,11 +70,11 @@ def only(*instances: models.Model) -> AnyQuerySet:
 
 def each(rows: AnyQuerySet) -> Iterator[Any]:
     """Yield rows without holding them all, or loading again those that are loaded."""
-    return rows.iterator(_CHUNK) if rows._result_cache is None else iter(rows)
+    return rows.iterator(_CHUNK) if not is_loaded(rows) else iter(rows)
 
 
 def store_of(row: models.Model, ordering: Ordering = None) -> Store:
-    return Store(shape_of(type(row)), row._state.db or "default", ordering)
+    return Store(shape_of(type(row)), row._state.db or "default").in_ordering(ordering)
 
 
 def lists_of(rows: Sequence[models.Model]) -> dict[Pk, ListId]:

@@ -8,12 +8,12 @@ from typing import Any
 from django.db.models import Model
 
 from ordering_app.editing import history, orderings, reads
-from ordering_app.editing.editor import Editor
-from ordering_app.editing.outcome import Outcome
+from ordering_app.editing.editor import Editor, Result
+from ordering_app.editing.moving import MoveRows
 from ordering_app.engine.instances import loaded
+from ordering_app.engine.storage.versions import get_versions
 from ordering_app.engine.types import Group, OrderingOrName
-from ordering_app.engine.writing.changes import Change
-from ordering_app.engine.writing.holding import get_version
+from ordering_app.engine.writing.changes import Change, Replaced
 
 
 def names_parent(editor: Editor, values: Mapping[str, object]) -> bool:
@@ -55,18 +55,20 @@ def save(
         row = write()
         found = orderings.by_name(reads.only(row), ordering)
         parent = {"parent": getattr(row, shape.parent.name)} if names_parent(editor, values) else {}
-        moved = where and inside.move([row], **where, **parent, ordering=found).change
+        moved = (
+            where and MoveRows(inside, [row], **where, **parent, ordering=found).execute().change
+        )
         if leaves and not moved:
-            outcome = Outcome(editor, history.describe_move(where | parent), [row])
-            outcome.done(Change(action="move", lists=[target], pks=[shape.pk_of(row)]), {})
+            change = Change(action="move", lists=[target], pks=[shape.pk_of(row)])
+            message = history.describe_move(where | parent)
+            editor.record(
+                Result(change, Replaced(editor.model, editor.rows.db), [row], None, message)
+            )
         return row
 
     row = hold.run(work)
     group = shape.group_of(shape.list_of(row))
-    if group in hold.versions:
-        return hold.versions
-    version = get_version(reads.only(row))
-    return {group: version} if version else {}
+    return hold.versions if group in hold.versions else get_versions(reads.store_of(row), [group])
 
 
 def _permitted(

@@ -6,18 +6,18 @@ import datetime
 import json
 import zlib
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
-from ordering_app.editing import history
-from ordering_app.editing.editor import Editor
-from ordering_app.editing.outcome import Outcome
-from ordering_app.engine.types import AnyField, Group, Pk, Place
+from ordering_app.editing.edit import Edit
+from ordering_app.editing.editor import Editor, Result
+from ordering_app.engine.types import AnyField, Pk, Place
 from ordering_app.engine.values import parse_id
 from ordering_app.engine.writing.changes import Change, Replaced
-from ordering_app.engine.writing.undo import stale, undo
+from ordering_app.engine.writing.restoring import Restore, stale
 from ordering_app.exceptions import StaleOrder
 from ordering_app.models.undo import UndoStep
 
@@ -46,41 +46,40 @@ class Steps:
         done = next((step for step in reversed(steps) if not step.undone), None)
         return done, next((step for step in steps if step.undone), None)
 
-    def take(self, step_id: object, *, redo: bool = False) -> Outcome:
+    def take(self, step_id: object, *, redo: bool = False) -> Result:
         """Undo a step, or redo it. Raise ``UndoStep.DoesNotExist`` if there is no such."""
         step = self._own.get(("pk", parse_id(UndoStep._meta.pk, step_id)), undone=redo)
-        outcome = _Undoing(self, step)
         try:
-            undo(self._load(step), outcome)
+            result = _TakeStep(self.editor, self, step).execute()
         except (StaleOrder, self.editor.shape.model.DoesNotExist):
             # The next step can never apply again, and would hide those before it. Any other
             # was asked for by a page that is behind, and will apply when its turn comes.
             if step == self.peek()[redo]:
                 step.delete()
             raise
-        if not outcome.change:
+        if not result.change:
             step.delete()
-        return outcome
+        return result
 
-    def keep(self, outcome: Outcome) -> None:
+    def keep(self, result: Result) -> None:
         """Make a change the latest step. Put this among the editor's ``listeners``."""
-        fits = len(outcome.change.pks) <= MAX_ROWS
+        fits = len(result.change.pks) <= MAX_ROWS
         kept = self._own.filter(undone=False).order_by("-pk").values_list("pk", flat=True)
         old = self._all.filter(**self._owner).exclude(pk__in=[*kept[: DEPTH - 1]] if fits else [])
         (old | self._all.filter(created__lte=timezone.now() - LIFETIME)).delete()
         if fits:
-            self.last = self._all.create(**self._owner, message=outcome.message, **_dump(outcome))
+            self.last = self._all.create(**self._owner, message=result.message, **_dump(result))
 
-    def turn(self, step: UndoStep, outcome: Outcome) -> None:
+    def turn(self, step: UndoStep, result: Result) -> None:
         """Make a step its own opposite, and let its neighbours follow on from it."""
-        restored = dict(zip(_unpack(step)["earlier"], _sorted(outcome.versions), strict=True))
+        restored = dict(zip(_unpack(step)["earlier"], _sorted(result.versions), strict=True))
         for other in self._own.exclude(pk=step.pk).only("versions"):
             versions = [restored.get(each, each) for each in other.versions]
             if versions != other.versions:
                 self._all.filter(pk=other.pk).update(versions=versions)
-        self._all.filter(pk=step.pk).update(undone=not step.undone, **_dump(outcome))
+        self._all.filter(pk=step.pk).update(undone=not step.undone, **_dump(result))
 
-    def _load(self, step: UndoStep) -> Change:
+    def load(self, step: UndoStep) -> Change:
         shape, rows, data = self.editor.shape, self.editor.rows, _unpack(step)
         pk = shape.pk.to_python
         model: Any = shape.ordering_model
@@ -106,25 +105,27 @@ class Steps:
         )
 
 
-class _Undoing(Outcome):
-    def __init__(self, steps: Steps, step: UndoStep) -> None:
-        super().__init__(steps.editor, "", each_list=True)
-        self.steps, self.step = steps, step
+@dataclass
+class _TakeStep(Edit):
+    steps: Steps
+    step: UndoStep
 
-    def describe(self) -> str:
-        if self.change.action == "move":
-            message = _("Redid the move.") if self.step.undone else _("Undid the last move.")
-        else:
-            message = _("Redid the sort.") if self.step.undone else _("Undid the last sort.")
-        return history.mention(message, self.change.ordering)
+    def prepare(self) -> Restore:
+        return Restore(self.steps.load(self.step))
 
-    def found(self, places: Mapping[Pk, Place]) -> None:
-        self.editor.permit(self._require_visible(places))
+    def confirm(self, places: Mapping[Pk, Place]) -> None:
+        if places:
+            self.editor.permit(self.editor.require_visible(places))
 
-    def done(self, change: Change, versions: Mapping[Group, str]) -> None:
-        super().done(change, versions)
-        if change:
-            self.steps.turn(self.step, self)
+    def describe(self, result: Result) -> str:
+        if result.change.action == "move":
+            return _("Redid the move.") if self.step.undone else _("Undid the last move.")
+        return _("Redid the sort.") if self.step.undone else _("Undid the last sort.")
+
+    def record(self, result: Result) -> None:
+        self.editor.record(result, each_list=True)
+        if result.change:
+            self.steps.turn(self.step, result)
 
 
 def _sorted(versions: Mapping[Any, str]) -> list[str]:
@@ -132,8 +133,8 @@ def _sorted(versions: Mapping[Any, str]) -> list[str]:
     return sorted(versions.values())
 
 
-def _dump(outcome: Outcome) -> dict[str, object]:
-    change, old = outcome.change, outcome.replaced
+def _dump(result: Result) -> dict[str, object]:
+    change, old = result.change, result.replaced
     data = {
         "action": change.action,
         "ordering": change.ordering and change.ordering.pk,

@@ -1,5 +1,10 @@
 """Arithmetic on sparse keys. Nothing here touches a database."""
 
+from collections.abc import Collection, Mapping, Sequence
+from typing import TypeVar
+
+T = TypeVar("T")
+
 #: The distance between appended rows: room for 32 halvings, and 2**30 appends.
 STEP = 2**32
 #: Keys stay strictly inside ±LIMIT, which leaves room for the two values below.
@@ -11,7 +16,7 @@ UNPLACED = 2**63 - 1
 
 
 def between(low: int | None, high: int | None, count: int, gap: int = 1) -> range | None:
-    """Return ``count`` keys between two others, or None if not ``gap`` apart.
+    """Return ``count`` keys between two others, or None if they cannot be ``gap`` apart.
 
     A bound of None is an end of the list.
     """
@@ -29,15 +34,51 @@ def between(low: int | None, high: int | None, count: int, gap: int = 1) -> rang
     return range(low + step, low + step * (count + 1), step)
 
 
-def respace(low: int | None, high: int | None, count: int) -> range | None:
-    """Return new keys for a window of rows, or None if it is too crowded.
-
-    A wider window has to be sparser. It then leaves slack for the narrower
-    ones inside it, so wide rewrites stay rare.
-    """
-    return between(low, high, count, gap=min(count**2 * 2**8, STEP // 16))
-
-
 def fresh(count: int) -> range:
     """Return the keys of a whole list."""
     return range(STEP, STEP * (count + 1), STEP)
+
+
+def fill(
+    rows: Mapping[T, int | None], low: int | None = None, high: int | None = None
+) -> dict[T, int]:
+    """Find keys for the rows that have None, and return every key that changes.
+
+    ``rows`` follow each other in a list, between the keys ``low`` and ``high``. Where there is
+    no gap, a window of neighbours is respaced too, and it doubles until it is sparse enough.
+    The result is empty if even all the rows do not fit between the bounds.
+    """
+    line = [low, *rows.values(), high]
+    end = len(line) - 1
+    for start in range(1, end):
+        stop, radius = start, 0
+        while line[start] is None:
+            first, last = max(start - radius, 1), min(stop + radius, end)
+            while last < end and line[last] is None:
+                last += 1
+            stop, count = stop if radius else last, last - first
+            # A wider window must be sparser. That leaves slack for the narrower ones inside
+            # it, so wide rewrites stay rare.
+            gap = min(count**2 * 2**8, STEP // 16) if radius else 1
+            if (found := between(line[first - 1], line[last], count, gap)) is not None:
+                line[first:last] = found
+            elif count == len(rows):
+                return {}
+            radius = radius * 2 or 2
+    pairs = zip(rows.items(), line[1:end], strict=True)
+    return {row: new for (row, old), new in pairs if new is not None and new != old}
+
+
+def untie(
+    rows: Mapping[T, int], keep: Collection[T] = (), appended: Sequence[T] = ()
+) -> dict[T, int]:
+    """Return the keys to write so that no two rows of a whole list share one, or lack one.
+
+    The order stays. Of the rows that share a key, one in ``keep`` keeps it, if there is room.
+    The rows ``appended`` get keys at the end.
+    """
+    keepers = {key: row for row, key in rows.items()}
+    keepers |= {key: row for row, key in rows.items() if row in keep}
+    keepers.pop(UNPLACED, None)
+    held = {row: key if keepers.get(key) == row else None for row, key in rows.items()}
+    return fill(held | dict.fromkeys(appended))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any, cast
 
@@ -11,6 +11,7 @@ from django.db import models
 from django.db.models.options import Options
 
 from ordering_app.engine.types import AnyField, AnyQuerySet, Group, ListId, Pk, SortableModel
+from ordering_app.exceptions import OrderingError
 
 if TYPE_CHECKING:
     from ordering_app.models import NamedOrdering
@@ -125,13 +126,16 @@ class Shape:
         """Return ``list_id`` with some values, given by attname, replaced."""
         return tuple({**self.lookups(list_id), **values}.values()) if values else list_id
 
-    def covering(self, lists: Iterable[ListId]) -> models.Q:
-        """Return a filter for these lists. With several it may match others too."""
+    def covering(self, lists: Iterable[ListId], only: Collection[str] | None = None) -> models.Q:
+        """Return a filter for these lists, by all their fields or ``only`` some.
+
+        With several lists, it may match others too.
+        """
         condition = models.Q()
         for name, column in zip(self.list_attnames, zip(*lists, strict=True), strict=False):
             values = set(column)
             # Past this, a scan costs less than the parameters.
-            if len(values) <= 500:
+            if len(values) <= 500 and (only is None or name in only):
                 either = models.Q((f"{name}__in", values - {None}))
                 condition &= either | models.Q((name, None)) if None in values else either
         return condition
@@ -148,6 +152,11 @@ def has_lists(model: type[models.Model]) -> bool:
 
 def _shape_of(model: type[models.Model]) -> Shape:
     holder = cast("SortableModel", model._meta.get_field(KEY).model)
+    if not has_lists(holder):
+        raise OrderingError(
+            f"In a migration, {model._meta.label} has its keys but not its lists, as Django drops "
+            "a model's own attributes there. Set sort_key yourself, or use FillSortKeys."
+        )
     return Shape(holder) if holder is model else shape_of(holder)
 
 

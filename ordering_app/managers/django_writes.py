@@ -11,6 +11,7 @@ from django.db import models
 
 from ordering_app._django.bulk_create import prepare_bulk_create, wrap_bulk_create
 from ordering_app.engine.instances import NO_KEY, has_key, remember
+from ordering_app.engine.reading.arguments import RowResolver
 from ordering_app.engine.reading.joins import Join, PairedColumn
 from ordering_app.engine.shape import KEY, has_lists, shape_of
 from ordering_app.engine.types import AnyQuerySet, Pk
@@ -95,7 +96,7 @@ class WritesInOrder(models.QuerySet[_Model]):
         if not has_lists(self.model):
             return write(defaults, create_defaults, **kwargs)
         names = {n for f in shape_of(self.model).list_fields for n in (f.name, f.attname)}
-        found = holding.scope_for_write(self.filter(**kwargs)).queryset
+        found = RowResolver.for_write(self.filter(**kwargs)).queryset
         exists = found.exists()
         if exists and names.isdisjoint(defaults or ()):
             return write(defaults, create_defaults, **kwargs)

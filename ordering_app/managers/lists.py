@@ -7,13 +7,18 @@ from typing import Self, TypeVar, cast
 
 from django.db import models
 
+from ordering_app._django.querysets import forget_results
 from ordering_app.engine.reading import named_pages, orderings, positions
+from ordering_app.engine.reading.probes import pinned_group
 from ordering_app.engine.repair import numbering
+from ordering_app.engine.shape import shape_of
+from ordering_app.engine.storage import versions
 from ordering_app.engine.storage.querysets import is_ordered
+from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import UNSET, Into, OrderingOrName, Row, SortTerm, Unset, Versions
 from ordering_app.engine.writing import holding, moves, sorting
 from ordering_app.engine.writing.changes import Change
-from ordering_app.engine.writing.operation import Hooks
+from ordering_app.engine.writing.operation import Operation
 from ordering_app.managers.decorators import alters_data, in_thread
 from ordering_app.managers.django_writes import WritesInOrder
 
@@ -47,7 +52,7 @@ class SortableQuerySet(WritesInOrder[_Model]):
         end if negative and is clamped. ``parent`` (trees) and ``into`` change
         the list; the rows then go last unless told where.
         """
-        change = moves.move(
+        move = moves.MoveOperation(
             self,
             rows,
             before=before,
@@ -56,9 +61,8 @@ class SortableQuerySet(WritesInOrder[_Model]):
             parent=parent,
             into=into,
             ordering=ordering,
-            hooks=Hooks(if_version),
         )
-        return self._wrote(change)
+        return self._run(move, if_version)
 
     @alters_data
     def reorder(
@@ -70,10 +74,10 @@ class SortableQuerySet(WritesInOrder[_Model]):
         if_version: Versions = None,
     ) -> Change:
         """Give these rows of one list, in this order, the places that they hold."""
-        change = sorting.reorder(
-            self, ids, ignore_missing=ignore_missing, ordering=ordering, hooks=Hooks(if_version)
+        reorder = sorting.ReorderOperation(
+            self, ids, ignore_missing=ignore_missing, ordering=ordering
         )
-        return self._wrote(change)
+        return self._run(reorder, if_version)
 
     @alters_data
     def sort_by(
@@ -83,8 +87,7 @@ class SortableQuerySet(WritesInOrder[_Model]):
 
         Equal rows keep their order, and NULLs go last in both directions.
         """
-        change = sorting.sort(self, order_by, ordering=ordering, hooks=Hooks(if_version))
-        return self._wrote(change)
+        return self._run(sorting.SortOperation(self, order_by, ordering=ordering), if_version)
 
     amove = in_thread(move)
     areorder = in_thread(reorder)
@@ -111,13 +114,16 @@ class SortableQuerySet(WritesInOrder[_Model]):
         """
         return numbering.write_positions(self, field, ordering)
 
-    def get_version(self) -> str | None:
-        """Return a token that changes with the order of these rows.
+    def get_version(self) -> str:
+        """Return a token that changes with the order of these rows' lists.
 
-        It is None unless there are rows, and they share their ``order_with_respect_to``
-        values.
+        An empty list has one too, if the queryset is filtered to that list.
         """
-        return holding.get_version(self)
+        store = Store(shape_of(self.model), self.db)
+        if (named := pinned_group(self)) is not None:
+            return versions.combined_version(store, [named])
+        groups = self.order_by().values_list(*store.shape.group_attnames).distinct()
+        return versions.combined_version(store, list(groups))
 
     @alters_data
     def lock_lists(self) -> None:
@@ -132,6 +138,7 @@ class SortableQuerySet(WritesInOrder[_Model]):
             self._result_cache = named_pages.read(self)
         super()._fetch_all()
 
-    def _wrote(self, change: Change) -> Change:
-        self._result_cache = None  # As update() does. These may be a manager's prefetched rows.
+    def _run(self, operation: Operation, if_version: Versions) -> Change:
+        change = operation.run(if_version)
+        forget_results(self)  # As update() does. These may be a manager's prefetched rows.
         return change

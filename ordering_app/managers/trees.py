@@ -20,7 +20,6 @@ from ordering_app.engine.types import (
 )
 from ordering_app.engine.writing import sorting
 from ordering_app.engine.writing.changes import Change
-from ordering_app.engine.writing.operation import Hooks
 from ordering_app.managers.decorators import alters_data, in_thread
 from ordering_app.managers.lists import SortableQuerySet
 from ordering_app.managers.yielding import yielding
@@ -135,14 +134,9 @@ class TreeSortableQuerySet(SortableQuerySet[_Model]):
 
         A ``parent`` of None is the top level.
         """
-        change = sorting.sort(
-            self,
-            order_by,
-            parent=parent,
-            recursive=recursive,
-            ordering=ordering,
-            hooks=Hooks(if_version),
+        sort = sorting.SortOperation(
+            self, order_by, parent=parent, recursive=recursive, ordering=ordering
         )
-        return self._wrote(change)
+        return self._run(sort, if_version)
 
     asort_children = in_thread(sort_children)

@@ -16,8 +16,9 @@ from ordering_app.engine.types import AnyQuerySet, Into, Pk, Row, SortTerm, Vers
 from ordering_app.engine.writing import holding, moves, sorting
 from ordering_app.engine.writing.changes import Change
 from ordering_app.engine.writing.entries import Entries
-from ordering_app.engine.writing.operation import Hooks
+from ordering_app.engine.writing.operation import Operation
 from ordering_app.exceptions import InvalidMove
+from ordering_app.managers import SortableQuerySet
 from ordering_app.managers.decorators import alters_data, in_thread
 
 _To = TypeVar("_To", bound=models.Model)
@@ -178,9 +179,9 @@ class InOrder(Appending[_To, _Through], django_parts.OrderingManagerMixin[_To, _
         anchors = ([] if anchor is None else [anchor] for anchor in (before, after))
         find = partial(entries.find, shown, as_rows(rows), *anchors)
 
-        def write(found: list[list[Pk]], hooks: Hooks) -> Change:
+        def write(found: list[list[Pk]]) -> Operation:
             before, after = (next(iter(anchor), None) for anchor in found[1:])
-            return moves.move(
+            return moves.MoveOperation(
                 shown,
                 found[0],
                 before=before,
@@ -188,7 +189,6 @@ class InOrder(Appending[_To, _Through], django_parts.OrderingManagerMixin[_To, _
                 position=position,
                 into=into,
                 among=self._shown(of_any_owner=True),
-                hooks=hooks,
             )
 
         self._forget_prefetched()
@@ -204,8 +204,8 @@ class InOrder(Appending[_To, _Through], django_parts.OrderingManagerMixin[_To, _
         entries, shown = self._entries, self._shown()
         find = partial(entries.find, shown, as_rows(ids), ignore_missing=ignore_missing)
 
-        def write(found: list[list[Pk]], hooks: Hooks) -> Change:
-            return sorting.reorder(shown, found[0], hooks=hooks)
+        def write(found: list[list[Pk]]) -> Operation:
+            return sorting.ReorderOperation(shown, found[0])
 
         self._forget_prefetched()
         return entries.find_and_write(find, write, if_version)
@@ -218,15 +218,16 @@ class InOrder(Appending[_To, _Through], django_parts.OrderingManagerMixin[_To, _
         """
         self._forget_prefetched()
         targets = self._related(self._all_rows())
-        return self._entries.sort(self._own_id, targets, order_by, Hooks(if_version))
+        return self._entries.sort(self._own_id, targets, order_by, if_version)
 
     amove = in_thread(move)
     areorder = in_thread(reorder)
     asort_by = in_thread(sort_by)
 
-    def get_version(self) -> str | None:
+    def get_version(self) -> str:
         """Return a token that changes with this order, or None unless its rows are one list."""
-        return holding.get_version(self._entries.of(self._own_id))
+        entries = self._entries.of(self._own_id)
+        return SortableQuerySet(entries.model, entries.query, entries.db).get_version()
 
     @alters_data
     def lock_lists(self) -> None:

@@ -7,7 +7,7 @@ from django.db import models, router
 from django.utils.translation import pgettext_lazy
 
 from ordering_app.engine.types import SortableModel
-from ordering_app.engine.writing import holding, named_keys
+from ordering_app.engine.writing import holding, ordering_rows
 
 
 class NamedOrdering(models.Model):
@@ -33,8 +33,8 @@ class NamedOrdering(models.Model):
 
     def save(self, **kwargs: Any) -> None:
         using = kwargs.get("using") or router.db_for_write(type(self), instance=self)
-        named_keys.save(self, using, partial(super().save, **kwargs))
+        ordering_rows.save(self, using, partial(super().save, **kwargs))
 
     def delete(self, *args: Any, **kwargs: Any) -> tuple[int, dict[str, int]]:
         using = holding.database_for_delete(self, args, kwargs)
-        return named_keys.delete(self, using, partial(super().delete, *args, **kwargs))
+        return ordering_rows.delete(self, using, partial(super().delete, *args, **kwargs))

@@ -11,7 +11,7 @@ from ordering_app._django.foreign_keys import forget_prefetched_rows
 from ordering_app.engine.instances import remember
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.writing import moves
-from ordering_app.engine.writing.holding import Hold
+from ordering_app.engine.writing.holding import HeldLocks
 
 
 class AddsByMoving:
@@ -43,10 +43,10 @@ class AddsByMoving:
 
         def move() -> None:
             for block in blocks.values():
-                moves.move(rows, block, only_arriving=True, **where)
+                moves.MoveOperation(rows, block, only_arriving=True, **where).run()
 
         if len(blocks) > 1:  # Take all their locks at once, or two callers could deadlock.
-            Hold(rows, rows=dict.fromkeys(objs), into=where.get("into")).run(move)
+            HeldLocks(rows, rows=dict.fromkeys(objs), into=where.get("into")).run(move)
         else:
             move()
         for obj in objs:

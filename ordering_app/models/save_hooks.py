@@ -1,31 +1,26 @@
-"""Joins Django's save() to the engine.
-
-The two private methods that issue the INSERT and the UPDATE are the only hooks
-that run after ``pre_save`` receivers, which may set the list, and before
-``post_save`` receivers, which must not run under our lock.
-"""
+"""Joins Django's save() and validation to the engine."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import nullcontext
 from types import MappingProxyType
 from typing import Any, ClassVar, Self
 
 from django.core.exceptions import NON_FIELD_ERRORS, ValidationError
-from django.db import connections, models, router
+from django.db import models, router
 
+from ordering_app._django.saving import InterceptsSaves, UpdateValues, transaction_survives
 from ordering_app.engine.instances import loaded
 from ordering_app.engine.repair import raw_saves
 from ordering_app.engine.shape import KEY, shape_of
-from ordering_app.engine.types import AnyField, AnyQuerySet, Pk
 from ordering_app.engine.writing import inserts, saves
 from ordering_app.exceptions import InvalidMove
 
 
-class SavesInOrder(models.Model):
+class SavesInOrder(InterceptsSaves):
     _loaded: Mapping[str, Any] = MappingProxyType({})
     _list_attnames: ClassVar[tuple[str, ...]] = ()
-    _raw = False
 
     class Meta:
         abstract = True
@@ -92,74 +87,45 @@ class SavesInOrder(models.Model):
 
     def save_base(self, *args: Any, **kwargs: Any) -> None:
         using = kwargs.get("using") or router.db_for_write(type(self), instance=self)
-        connection = connections[using]
-        was_broken = connection.needs_rollback
-        try:
+        first: Any = self._meta.concrete_model
+        while first._meta.parents:
+            first = next(iter(first._meta.parents))
+        # If ours is the first table to be saved, a refused move has written nothing.
+        is_first = first is shape_of(type(self)).model
+        with transaction_survives(InvalidMove, using) if is_first else nullcontext():
             super().save_base(*args, **kwargs)
-        except InvalidMove:
-            # Django now bars the caller's transaction. If ours was the first
-            # table to be saved, nothing was written and it can go on.
-            first: Any = self._meta.concrete_model
-            while first._meta.parents:
-                first = next(iter(first._meta.parents))
-            if first is shape_of(type(self)).model:
-                connection.needs_rollback = was_broken
-            raise
 
-    def _save_table(self, raw: bool = False, *args: Any, **kwargs: Any) -> Any:
-        save = super()._save_table  # type: ignore[misc]
-        if not raw:
-            return save(raw, *args, **kwargs)
-        self._raw = True  # Django does not tell _do_update().
-        try:
-            return save(raw, *args, **kwargs)
-        finally:
-            del self._raw
-
-    def _do_insert(
-        self,
-        manager: models.Manager[Any],
-        using: str,
-        fields: Sequence[AnyField],
-        returning_fields: Sequence[AnyField],
-        raw: bool,
-    ) -> list[Sequence[object]]:
-        insert = super()._do_insert  # type: ignore[misc]
+    def _around_insert(
+        self, table: type[models.Model], using: str, raw: bool, insert: Callable[[], Any]
+    ) -> None:
         shape = shape_of(type(self))
-        results: list[Sequence[object]] = []
-
-        def write() -> Pk:
-            results.extend(insert(manager, using, fields, returning_fields, raw))
-            returned = dict(zip(returning_fields, results[0] if results else (), strict=False))
-            pk: Pk = shape.pk.to_python(returned.get(shape.pk, getattr(self, shape.pk.attname)))
-            return pk
-
-        if manager.model is not shape.model:
-            write()
+        if table is not shape.model:
+            insert()
         elif raw:
-            raw_saves.insert(self, using, write)
+            raw_saves.insert(self, using, lambda: shape.pk.to_python(insert()))
         else:
-            inserts.insert([self], using, lambda: [write()])
-        return results
+            inserts.insert([self], using, lambda: [shape.pk.to_python(insert())])
 
-    def _do_update(
-        self, base_qs: AnyQuerySet, using: str | None, pk_val: Pk, values: Any, *args: Any
-    ) -> Any:
-        update = super()._do_update
+    def _around_update(
+        self,
+        table: type[models.Model],
+        using: str,
+        raw: bool,
+        values: UpdateValues,
+        update: Callable[[UpdateValues], object],
+    ) -> object:
         shape = shape_of(type(self))
-        if base_qs.model is not shape.model:
-            return update(base_qs, using, pk_val, values, *args)
+        if table is not shape.model:
+            return update(values)
         ours = (shape.key, *shape.list_fields)
 
-        def write(place: Mapping[str, object]) -> object:
-            kept = [value for value in values if value[0] not in ours]
-            kept += [
-                (field, None, place[field.attname]) for field in ours if field.attname in place
-            ]
-            return update(base_qs, using, pk_val, kept, *args)
+        def save(place: Mapping[str, object]) -> object:
+            # The instance's own place may be stale, so the engine says what to write of it.
+            others = {field: value for field, value in values.items() if field not in ours}
+            return update(others | {f: place[f.attname] for f in ours if f.attname in place})
 
-        given = {field: value for field, _, value in values if field in ours}
-        if self._raw:
-            return raw_saves.update(self, base_qs.db, given, write)
-        changed = saves.changed_values(self, base_qs.db, given.items())
-        return saves.update(self, base_qs.db, changed, write) if changed else write({})
+        given = {field: value for field, value in values.items() if field in ours}
+        if raw:
+            return raw_saves.update(self, using, given, save)
+        changed = saves.changed_values(self, using, given.items())
+        return saves.update(self, using, changed, save) if changed else save({})

@@ -7,12 +7,12 @@ from django.db import models, router
 from django.utils.translation import pgettext_lazy
 
 from ordering_app.engine.instances import NO_KEY
-from ordering_app.engine.reading.arguments import Scope
+from ordering_app.engine.reading.arguments import RowResolver
 from ordering_app.engine.reading.positions import rows_before
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import AnyQuerySet, Into, OrderingOrName, Place, Row
-from ordering_app.engine.writing import holding, moves, named_keys, sorting
+from ordering_app.engine.writing import holding, moves, sorting
 from ordering_app.engine.writing.changes import Change, Move
 from ordering_app.managers import SortableManager
 from ordering_app.managers.decorators import alters_data
@@ -85,7 +85,9 @@ class Sortable(SavesInOrder):
     @alters_data
     def swap(self, other: Row, *, ordering: OrderingOrName = None) -> Change:
         """Exchange places with another row of the same list."""
-        return sorting.reorder(self._all_rows(), [self, other], ordering=ordering, swap=True)
+        return sorting.ReorderOperation(
+            self._all_rows(), [self, other], ordering=ordering, swap=True
+        ).run()
 
     def get_position(self, *, ordering: OrderingOrName = None) -> int:
         """Return the row's index in its list, from 0."""
@@ -106,13 +108,10 @@ class Sortable(SavesInOrder):
         return holding.delete(row, partial(super().delete, *args, **kwargs))
 
     def _move(self, **where: Any) -> Change:
-        return moves.move(self._all_rows(), [self], **where)
+        return moves.MoveOperation(self._all_rows(), [self], **where).run()
 
     def _all_rows(self) -> AnyQuerySet:
         return shape_of(type(self)).all_rows()
-
-    def _scope_for_read(self) -> Scope:
-        return Scope(self._all_rows().using(router.db_for_read(type(self), instance=self)))
 
     def _neighbour(self, ordering: OrderingOrName, *, forward: bool) -> Self | None:
         store, place = self._locate(ordering)
@@ -122,10 +121,12 @@ class Sortable(SavesInOrder):
         return rows.first()
 
     def _locate(self, ordering: OrderingOrName) -> tuple[Store, Place]:
-        scope = self._scope_for_read()
-        pk = scope.pk(self)
-        store, place = scope.use(ordering, [pk]), scope.find([pk])[pk]
-        named_keys.require_covers(store, place.list)
+        resolver = RowResolver(
+            self._all_rows().using(router.db_for_read(type(self), instance=self))
+        )
+        pk = resolver.pk(self)
+        store, place = resolver.use(ordering, [pk]), resolver.find([pk])[pk]
+        store.require_covers(place.list)
         return store, place
 
 

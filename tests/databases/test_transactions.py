@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import pytest
 from django.db import IntegrityError, OperationalError, connection, models, transaction
 
-from ordering_app.engine.writing.holding import Hold
+from ordering_app.engine.writing.holding import HeldLocks
 from ordering_app.exceptions import InvalidMove
 from ordering_app.models import TreeSortable
 from ordering_app.signals import order_changed
@@ -185,7 +185,9 @@ def test_a_deferred_constraint_makes_a_move_invalid():
             rows["x"].move_under(rows["a"])
         assert rows["x"].parent_id == rows["b"].pk
         with pytest.raises(InvalidMove, match="break a constraint"):
-            Hold(Late.objects.all()).run(lambda: Late.objects.move(rows["x"].pk, parent=rows["a"]))
+            HeldLocks(Late.objects.all()).run(
+                lambda: Late.objects.move(rows["x"].pk, parent=rows["a"])
+            )
         with pytest.raises(IntegrityError, match="late"):
             make(Late, "x", parent=rows["a"])
         assert outline(Late) == "a(x)b(x)"

@@ -8,6 +8,7 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
 from ordering_app.editing import Editor
+from ordering_app.editing.moving import MoveRows
 from tests.api.serving import Client, accepted, mounted, viewset_for
 from tests.editing.doorapp.models import Machine, Part
 from tests.editing.routes import AS_ROW, AS_SORTED_PARENT, START
@@ -19,12 +20,13 @@ from tests.testapp.models import Card, Item
 @only_on("postgresql")
 @pytest.mark.django_db(transaction=True)
 @pytest.mark.parametrize("model", [Item, Card])
-def test_a_move_over_http_takes_eight_statements(model, django_assert_max_num_queries):
+def test_a_move_over_http_takes_ten_statements(model, django_assert_num_queries):
     a, b, c = make(model, "abc")
     client = Client(UserFactory(is_superuser=True))
     with mounted(viewset_for(model)):
         client.move(b, before=a)  # Django reads the content type once.
-        with django_assert_max_num_queries(8):  # With BEGIN and COMMIT.
+        # The row, the anchor; BEGIN, lock, read, write, history, COMMIT; the tag, the position.
+        with django_assert_num_queries(10):
             answer = accepted(client.move(c, before=a))
     assert (order(model), answer["position"], LogEntry.objects.count()) == ("bca", 1, 2)
 
@@ -59,7 +61,7 @@ def test_a_row_that_leaves_the_view_before_the_lock_is_missing(world, name):
     Part.objects.move(world[name], into={"machine": other})
     before = world.stored()
     with pytest.raises(Part.DoesNotExist):
-        editor.move([a], after=b)
+        MoveRows(editor, [a], after=b).execute()
     assert world.stored() == before
 
 
@@ -68,7 +70,7 @@ def test_a_change_of_list_is_judged_by_the_stored_places(world):
     editor = Editor(Part.objects.all(), None, lambda rows, new: asked.append((order(rows), new)))
     a, b = editor.find(world["a"], world["b"])
     Part.objects.move(world["b"], parent=world["Q"])
-    editor.move([a], after=b)
+    MoveRows(editor, [a], after=b).execute()
     assert asked == [("a", False), ("a", True)]
 
 

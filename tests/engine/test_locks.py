@@ -15,7 +15,7 @@ from django.test.utils import CaptureQueriesContext
 from ordering_app.engine.backends import is_conflict
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage import locks, versions
-from ordering_app.engine.writing import gaps, subtrees
+from ordering_app.engine.writing import operation
 from ordering_app.exceptions import CycleError
 from ordering_app.models import Sortable
 from tests.helpers import in_threads, make, make_tree, only_on, order, tables
@@ -76,8 +76,7 @@ def overlap(monkeypatch):
         monkeypatch.setattr(module, name, wrapper)
 
     def install(patience):
-        meet(gaps, "plan", patience)
-        meet(subtrees, "require_no_cycle", patience)
+        meet(operation.Operation, "check_rules", patience)
 
     return install
 
@@ -91,7 +90,8 @@ def test_eight_writers_leave_no_tie_cycle_or_error(board, overlap, damage):
 @pytest.mark.parametrize("damage", [appending, moving, crossing])
 def test_the_same_writers_do_damage_without_the_lock(board, overlap, monkeypatch, damage):
     # SQLite's transactions are themselves a lock, so those go too.
-    monkeypatch.setattr(locks.Locks, "run", lambda self, work, *args, **kwargs: work())
+    monkeypatch.setattr(locks.Locks, "run", lambda self, work, **kwargs: work())
+    monkeypatch.setattr(operation.Operation, "announce", lambda self, plan: None)
     overlap(2)
     _errors, damaged = damage(board)
     assert damaged

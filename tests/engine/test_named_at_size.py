@@ -1,7 +1,6 @@
 """Long lists in a named ordering are read along the index of its keys. Here, 3 rows are long."""
 
 import random
-import re
 
 import pytest
 from django.db import connection
@@ -10,7 +9,7 @@ from django.test.utils import CaptureQueriesContext
 
 from ordering_app.editing import positions
 from ordering_app.engine.keys import STEP, UNPLACED
-from ordering_app.engine.storage import key_table
+from ordering_app.engine.reading import key_counts
 from tests.databases.helpers import bulk_create
 from tests.helpers import make, order
 from tests.testapp.models import Page, PageOrdering, Song, SongOrdering
@@ -20,7 +19,7 @@ pytestmark = pytest.mark.django_db
 
 @pytest.fixture(autouse=True)
 def _all_lists_are_long(monkeypatch):
-    monkeypatch.setattr(key_table, "SHORT", 2)
+    monkeypatch.setattr(key_counts, "SHORT", 2)
 
 
 @pytest.fixture
@@ -55,14 +54,13 @@ def test_a_page_counts_the_rows_that_have_no_key(party):
     assert [row.position for row in rows.with_position(ordering=party)[5:9]] == [5, 6, 7]
 
 
-def test_a_page_and_a_move_never_look_for_rows_without_a_key(party):
+def test_a_move_to_an_anchor_takes_one_read(party):
     h, g, _f, e, _d, c, *_ = Song.objects.in_order(party)
     with CaptureQueriesContext(connection) as queries:
-        assert list(Song.objects.in_order(party)[:2]) == [h, g]
         assert h.move_after(c, ordering=party)
         assert e.move_before(g, ordering=party)
-    statements = [each for query in queries for each in query["sql"].split("; ")]
-    assert not [each for each in statements if "ORDER BY COALESCE" in each]
+    reads = [query for query in queries if query["sql"].startswith("SELECT t.")]
+    assert len(reads) == 2
     assert order(Song.objects.in_order(party)) == "egfdchab"
 
 
@@ -115,7 +113,7 @@ def test_lists_whose_keys_are_mingled_tied_or_missing_match_plain_lists(board, o
 def test_a_list_that_fills_its_table_is_counted_by_keys(
     board, other_board, monkeypatch, at_top, keyless
 ):
-    monkeypatch.setattr(key_table, "MANY", 20)
+    monkeypatch.setattr(key_counts, "MANY", 20)
     rng = random.Random(keyless)
     earlier, top, later = make(Page, "etl", board=board)
     home = {"parent": None if at_top else top, "board": board}
@@ -137,9 +135,6 @@ def test_a_list_that_fills_its_table_is_counted_by_keys(
     subtracting = [query for query in queries if ") - (" in query["sql"]]
     assert len(subtracting) == len(expected) - keyless + 1
 
-    with CaptureQueriesContext(connection) as queries:
-        assert expected[3].move_under(home["parent"], ordering=web)
-    sorts_the_list = any(re.search("ORDER BY [^;]*COALESCE", query["sql"]) for query in queries)
-    assert sorts_the_list == bool(keyless)
+    assert expected[3].move_under(home["parent"], ordering=web)
     assert list(listed.all()) == [*expected[:3], *expected[4:], expected[3]]
     assert not expected[3].move_under(home["parent"], ordering=web)

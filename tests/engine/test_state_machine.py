@@ -14,7 +14,7 @@ from hypothesis.stateful import (
 )
 
 from ordering_app.engine import keys
-from ordering_app.engine.writing import arranging
+from ordering_app.engine.writing import sorting
 from ordering_app.exceptions import CycleError
 from tests.databases.helpers import bulk_create
 from tests.factories import BoardFactory
@@ -192,7 +192,7 @@ class Machine(RuleBasedStateMachine):
         count = data.draw(st.integers(1, len(pks)))
         rows = data.draw(st.permutations(list(pks)))[:count]
         asked = dict(zip(rows, data.draw(st.permutations(range(len(pks)))), strict=False))
-        arranging.arrange(self.objects.all(), asked, ordering=ordering)
+        sorting.arrange(self.objects.all(), asked, ordering=ordering).run()
         rest = iter([pk for pk in pks if pk not in asked])
         at = {position: pk for pk, position in asked.items()}
         pks[:] = [at[index] if index in at else next(rest) for index in range(len(pks))]

@@ -5,7 +5,7 @@ import pytest
 from django.db import transaction
 from django.db.models.signals import post_save
 
-from ordering_app.engine.writing import arranging
+from ordering_app.engine.writing import sorting
 from ordering_app.exceptions import CycleError, InvalidMove, StaleOrder
 from tests.helpers import make, make_tree, order, outline, rows_written, stored_keys
 from tests.testapp.models import (
@@ -185,7 +185,9 @@ def test_any_write_is_undone_and_redone_in_every_ordering(model, board, other_bo
                     pks = [each.pk for each in rng.sample(list(tree.order_by("name")), 1)]
                     positions = dict.fromkeys([*pks, other.pk], 0)
                     parents = {other.pk: None}
-                    change = arranging.arrange(tree, positions, parents=parents, ordering=ordering)
+                    change = sorting.arrange(
+                        tree, positions, parents=parents, ordering=ordering
+                    ).run()
         if change:
             after = stored()
             redo = change.undo()

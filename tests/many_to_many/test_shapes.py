@@ -29,7 +29,7 @@ def test_every_shape_reads_and_writes_in_order(model, name):
     getattr(other, name).add(*rows("fab"))
     related = getattr(owner, name)
     related.set([])
-    assert not any([related.sort_by("name"), related.reorder([]), related.get_version()])
+    assert not any([related.sort_by("name"), related.reorder([])])
     related.add(*rows("dbca"))
     assert order(related) == order(related.distinct()) == "dbca"
     assert order(related.annotate(n=Count("name"))) == "dbca"

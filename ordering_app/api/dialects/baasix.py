@@ -16,6 +16,7 @@ from ordering_app.api.dialects.base import DialectViewSet, Route, Rows, page_of
 from ordering_app.api.dialects.bodies import JSONObject, count_field, quote, validate
 from ordering_app.api.dialects.refusals import Refusal
 from ordering_app.editing import ForeignAnchor, positions
+from ordering_app.editing.moving import MoveRows
 from ordering_app.models import Sortable
 
 #: Ignoring any of these would return other rows than the client asked for.
@@ -73,7 +74,7 @@ class BaasixViewSet(DialectViewSet):
             raise Refusal(404, f"Target item with ID {quote(to)} not found")
         before, after = (anchor, None) if mode == "before" else (None, anchor)
         try:
-            editor.move([row], before=before, after=after, same_list=True)
+            MoveRows(editor, [row], before=before, after=after, same_list=True).execute()
         except ForeignAnchor:
             raise Refusal(400, f"Target item with ID {quote(to)} is in another list") from None
         position = positions.of_row(row)

@@ -17,6 +17,7 @@ from ordering_app.api.dialects.refusals import Refusal
 from ordering_app.api.dialects.throttling import RateLimit
 from ordering_app.conf import get_setting
 from ordering_app.editing import AnyField, AnyQuerySet, Pk
+from ordering_app.editing.sorting import ReorderRows
 
 _MAX_ERRORS = 100
 _PERIODS = {1: "second", 60: "minute", 3600: "hour", 86400: "day"}
@@ -61,7 +62,7 @@ class ChronosViewSet(DialectViewSet):
     def reorder(self, request: Request, **kwargs: object) -> Response:
         # Of a repeated id the last counts.
         ids = [*dict.fromkeys(reversed(self._read_ids(request.data)))][::-1]
-        self._editor.reorder(ids, ignore_missing=True)
+        ReorderRows(self._editor, ids, ignore_missing=True).execute()
         return Response({"message": "Reordered"})
 
     def list(self, request: Request, **kwargs: object) -> Response:

@@ -38,6 +38,8 @@ from ordering_app.api.dialects.bodies import (
 from ordering_app.api.dialects.refusals import Refusal
 from ordering_app.conf import get_setting
 from ordering_app.editing import AnyQuerySet, reads, shape_of
+from ordering_app.editing.moving import MoveRows
+from ordering_app.editing.sorting import ArrangeRows, SortRows
 from ordering_app.expressions import Alphabetical
 
 _API = "umbraco/management/api/v1"
@@ -94,7 +96,7 @@ class UmbracoViewSet(DialectViewSet):
         term = key.desc() if body["direction"] == "Descending" else key.asc()
         message = _("Sorted the children by %(field)s, %(direction)s.") % body
         children = self._rows.filter(parent=parent)
-        self._editor.sort(children, term, message, guarded=self._family(parent))
+        SortRows(self._editor, children, term, message, guarded=self._family(parent)).execute()
         return Response()
 
     def sort(self, request: Request, **kwargs: object) -> Response:
@@ -120,7 +122,7 @@ class UmbracoViewSet(DialectViewSet):
                 if not 0 <= index < len(pks):
                     message = f"sortOrder must be from 0 to {len(pks) - 1}, not {index}."
                     raise Refusal(400, message, "SortingInvalid")
-            editor.arrange({pks[each]: index for each, index in wanted.items()})
+            ArrangeRows(editor, {pks[each]: index for each, index in wanted.items()}).execute()
 
         hold.run(arrange)
         return Response()
@@ -134,7 +136,7 @@ class UmbracoViewSet(DialectViewSet):
             wanted.append((target["id"], self._missing(target["id"], "ParentNotFound")))
         row, *parents = self._find(*wanted)
         parent = parents[0] if parents else None
-        self._editor.move([row], parent=parent, only_arriving=True, guarded=parents)
+        MoveRows(self._editor, [row], parent=parent, only_arriving=True, guarded=parents).execute()
         return Response()
 
     def root(self, request: Request, **kwargs: object) -> Response:

@@ -40,6 +40,7 @@ from ordering_app.editing import (
     relatives,
     shape_of,
 )
+from ordering_app.editing.moving import MoveRows
 from ordering_app.models import NamedOrdering
 
 #: What Unicat says of a record that is no link, is not deleted and is in no channel.
@@ -129,10 +130,16 @@ class UnicatViewSet(DialectViewSet):
         self._editor.permit([record, parent])
         if getattr(record, self._editor.shape.parent.attname) is None:
             raise Refusal(422, "The root record can't be moved")
+        move = MoveRows(
+            self._editor,
+            [record],
+            parent=parent,
+            before=before,
+            ordering=ordering,
+            guarded=[parent],
+        )
         try:
-            change = self._editor.move(
-                [record], parent=parent, before=before, ordering=ordering, guarded=[parent]
-            ).change
+            change = move.execute().change
         except ForeignAnchor:
             raise Refusal(422, "before_record is not a child of the parent") from None
         gids = {"record": self._id_of(record), "parent": self._id_of(parent)}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import abc
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, TypeVar
 
 from django.db import DatabaseError
@@ -46,8 +46,6 @@ class Expected(NamedTuple):
 
 
 class Backend(abc.ABC):
-    #: Whether several statements, with all their results, can share a round trip.
-    batches = False
     #: Whether ``(key, pk) > (a, b)`` seeks an index by itself.
     seeks_pairs = False
     #: Whether ``IS NULL`` fixes a column of an index, so that the next ones give the order.
@@ -183,10 +181,15 @@ class Backend(abc.ABC):
         """Return what makes an ``INSERT`` set ``column`` of a row that exists already."""
         return f"ON CONFLICT ({unique}) DO UPDATE SET {column} = {value or f'EXCLUDED.{column}'}"
 
-    def raise_versions(self, count: int) -> str:
-        """Return the upsert that takes some locks, given the name and the model of each."""
+    def raise_versions(self, locks: Sequence[tuple[str, str]]) -> dict[str, int]:
+        """Take some locks, given the name and the model of each, by raising their versions.
+
+        Return the new versions, if the statement can tell them.
+        """
         start, row, end = self._raising
-        return f"{start} {', '.join([row] * count)} {end}"
+        sql = f"{start} {', '.join([row] * len(locks))} {end}"
+        params = [value for lock in locks for value in lock]
+        return self.run(sql, params, partial(self._raised, [name for name, _model in locks]))
 
     @cached_property
     def _raising(self) -> tuple[str, str, str]:
@@ -198,8 +201,7 @@ class Backend(abc.ABC):
             f"{end} RETURNING {name}, {version}" if self._returns_rows else end,
         )
 
-    def raised_versions(self, cursor: CursorWrapper, names: Sequence[str]) -> dict[str, int]:
-        """Return the versions that ``raise_versions()`` left, if the database has told."""
+    def _raised(self, names: Sequence[str], cursor: CursorWrapper) -> dict[str, int]:
         return dict(cursor.fetchall()) if self._returns_rows else {}
 
     @property

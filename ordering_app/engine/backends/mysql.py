@@ -16,7 +16,7 @@ class MySQL(MySQLFamily):
     def _reported(self, version: str) -> str:
         return f"LAST_INSERT_ID({version})"  # Without RETURNING, an insert can tell one number.
 
-    def raised_versions(self, cursor: CursorWrapper, names: Sequence[str]) -> dict[str, int]:
+    def _raised(self, names: Sequence[str], cursor: CursorWrapper) -> dict[str, int]:
         return {names[0]: cursor.lastrowid} if len(names) == 1 else {}
 
     def alphabetical(self, text: Expression, language: str, natural: bool) -> Expression:

@@ -7,7 +7,6 @@ from functools import cache
 from typing import Any
 
 from django.db import DatabaseError, connections
-from django.db.backends.base.base import BaseDatabaseWrapper
 from django.db.models import Expression, RowRange, TextField, Value
 from django.db.models.functions import Cast, Collate, Lower
 
@@ -56,16 +55,6 @@ class PostgreSQL(Backend):
     pair_lookup = (
         "((SELECT jsonb_object_agg(n.i::text, n.k) FROM ({pairs}) n) ->> {pk}::text)::bigint"
     )
-
-    def __init__(self, connection: BaseDatabaseWrapper) -> None:
-        super().__init__(connection)
-        options, driver = connection.settings_dict["OPTIONS"], connection.Database  # type: ignore[attr-defined]
-        # Only a cursor that binds on the client may send several statements.
-        self.batches = (
-            driver.__name__ == "psycopg"
-            and not options.get("server_side_binding")
-            and issubclass(options.get("cursor_factory", driver.ClientCursor), driver.ClientCursor)
-        )
 
     @staticmethod
     def lost_race(error: DatabaseError) -> bool:

@@ -9,15 +9,17 @@ from typing import Any, cast
 from django.core.exceptions import ValidationError
 from django.db import models, router
 
+from ordering_app._django.querysets import chosen_database, plain, router_hints, without_row_locks
 from ordering_app.engine.instances import loaded
 from ordering_app.engine.reading.orderings import find_ordering, scope_of
 from ordering_app.engine.reading.probes import pinned_group
 from ordering_app.engine.shape import shape_of
-from ordering_app.engine.storage.querysets import is_whole_table, plain
+from ordering_app.engine.storage.querysets import is_whole_table, subquery
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import (
     AnyField,
     AnyQuerySet,
+    Fragment,
     Group,
     Into,
     OrderingOrName,
@@ -38,17 +40,23 @@ def as_rows(rows: Row | Iterable[Row]) -> list[Row]:
     return [cast("Row", rows)]
 
 
-class Scope:
-    """The rows that one call may name, on the database that it writes to."""
+class RowResolver:
+    """Finds the rows that one call names, among a queryset's, on the database that it writes to."""
 
     def __init__(self, queryset: AnyQuerySet, given: Iterable[object] = ()) -> None:
         self.model = queryset.model
         self.shape = shape_of(self.model)
         self.instances = [row for row in given if isinstance(row, models.Model)]
-        using, hints = queryset._db, queryset._hints  # type: ignore[attr-defined]
-        self._using: str = using or self._route(hints)
+        self._using = chosen_database(queryset) or self._route(router_hints(queryset))
         self.whole = is_whole_table(queryset, self.shape)
         self._queryset = queryset
+
+    @classmethod
+    def for_write(cls, queryset: AnyQuerySet, given: Iterable[object] = ()) -> RowResolver:
+        """Begin a write, which may have to read before it knows what to lock."""
+        resolver = cls(queryset, given)
+        resolver.store.backend.begin_writing()
+        return resolver
 
     @cached_property
     def store(self) -> Store:
@@ -64,9 +72,8 @@ class Scope:
 
     @property
     def queryset(self) -> AnyQuerySet:
-        rows = plain(self._queryset.using(self._using))
-        rows.query.select_for_update = False  # The list's lock must come first.
-        return rows
+        # The list's lock must come before any row's.
+        return without_row_locks(plain(self._queryset.using(self._using)))
 
     def use(
         self, ordering: OrderingOrName, pks: Collection[Pk] = (), into: Into | None = None
@@ -76,7 +83,9 @@ class Scope:
         A name is looked up for some rows, or for the group that they go ``into``.
         """
         if ordering is not None:
-            rows = self.queryset.filter(self.store.having(pks)) if pks else self.queryset
+            rows = self._queryset
+            if isinstance(ordering, str):
+                rows = self.queryset.filter(self.store.having(pks)) if pks else self.queryset
             self.store = self.store.in_ordering(find_ordering(rows, ordering, into))
         return self.store
 
@@ -134,21 +143,33 @@ class Scope:
             result[pk] = None
         return list(result)
 
+    def condition(self, pks: Collection[Pk]) -> Fragment:
+        """Return the store's SQL condition for those of some rows that the queryset has."""
+        store = self.store
+        if self.whole:
+            return store.one_of(pks)
+        rows = self.queryset.filter(store.having(pks)).order_by().values(self.shape.pk.attname)
+        sql, params = subquery(rows.query, store.using)
+        return f"t.{store.names.pk} IN ({sql})", params
+
     def find(self, pks: Collection[Pk], *, ignore_missing: bool = False) -> dict[Pk, Place]:
         """Read where rows are now, in the order asked."""
         store = self.store
-        if self.whole:
-            places: Iterable[Place] = store.places(pks)
-        else:
-            places = store.read(self.queryset.filter(store.having(pks)).order_by())
+        places = store.places(pks) if self.whole or not pks else store.find(self.condition(pks))
+        return self.in_order(pks, places, ignore_missing=ignore_missing)
+
+    def in_order(
+        self, pks: Iterable[Pk], places: Iterable[Place], *, ignore_missing: bool = False
+    ) -> dict[Pk, Place]:
+        """Put the places that were read in the order of ``pks``, or raise for a missing row."""
         found = {place.pk: place for place in places}
         try:
             return {pk: found[pk] for pk in pks if not ignore_missing or pk in found}
         except KeyError as error:
             raise self.missing(error.args[0]) from None
 
-    def guess_groups(self, pks: Collection[Pk]) -> set[Group]:
-        """Return the groups to lock for some rows, from an instance or the filter if they tell."""
+    def likely_groups(self, pks: Collection[Pk]) -> set[Group]:
+        """Return the groups to lock for some rows: from an instance or the filter, or by a read."""
         shape = self.shape
         if not shape.group_fields:
             return {()}

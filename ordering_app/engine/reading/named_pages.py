@@ -11,6 +11,7 @@ from typing import Any
 from django.db.models import F, OrderBy, Q
 from django.db.models.sql import Query
 
+from ordering_app.engine.reading.key_counts import first_list_if_long
 from ordering_app.engine.reading.probes import pinned
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.key_expressions import NamedKey, join_keys
@@ -33,7 +34,7 @@ def read(queryset: AnyQuerySet) -> list[Any] | None:
     fixed_names = [field.attname for field in fixed]
     if [term for term in terms[:at] if term not in fixed_names] != open_names:
         return None
-    first = Store(shape, queryset.db, ordering).first_list_if_long(fixed)
+    first = first_list_if_long(Store(shape, queryset.db), fixed)
     if first is None:
         return None
     page = join_keys(queryset, ordering, keyed=True).all()

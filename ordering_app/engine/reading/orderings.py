@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING
 
 from django.db.models import Exists, OuterRef
 
 from ordering_app.engine.reading.probes import pinned_group
 from ordering_app.engine.shape import Shape, shape_of
 from ordering_app.engine.storage.key_expressions import key_expression
-from ordering_app.engine.types import AnyField, AnyQuerySet, Into, Ordering, OrderingOrName
+from ordering_app.engine.storage.named_store import scope_attnames, scope_of
+from ordering_app.engine.types import AnyQuerySet, Into, Ordering, OrderingOrName
 from ordering_app.engine.values import UNSTORABLE
 from ordering_app.exceptions import InvalidMove
 
@@ -18,25 +19,9 @@ if TYPE_CHECKING:
     from ordering_app.models import NamedOrdering
 
 
-def scope_attnames(ordering_model: type[NamedOrdering]) -> list[str]:
-    """Return the group fields that an ordering repeats, and is limited by."""
-    own = {field.attname for field in ordering_model._meta.concrete_fields}
-    return [name for name in shape_of(ordering_model.sortable).group_attnames if name in own]
-
-
 def scope_in(model: type[NamedOrdering], values: Mapping[str, object]) -> dict[str, object]:
     """Return the ``filter()`` arguments for the orderings of the group with these values."""
     return {name: values[name] for name in scope_attnames(model)}
-
-
-def scope_of(ordering: Ordering) -> dict[str, Any]:
-    """Return the ``filter()`` arguments for the rows that an ordering covers."""
-    if ordering is None:
-        return {}
-    return {
-        name: cast("AnyField", ordering._meta.get_field(name)).to_python(getattr(ordering, name))
-        for name in scope_attnames(type(ordering))
-    }
 
 
 def orderings_for(queryset: AnyQuerySet) -> AnyQuerySet:

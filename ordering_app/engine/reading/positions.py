@@ -14,7 +14,7 @@ from django.db.models.sql import Query
 from django.db.models.sql.compiler import SQLCompiler
 
 from ordering_app.engine.keys import STEP, UNPLACED
-from ordering_app.engine.reading import pages
+from ordering_app.engine.reading import key_counts, pages
 from ordering_app.engine.reading.joins import Join, Paired, Source
 from ordering_app.engine.reading.probes import pinned, probe
 from ordering_app.engine.shape import KEY, shape_of
@@ -56,20 +56,20 @@ def position_at(store: Store, place: Place, beside: Fragment = ("0", [])) -> tup
     if not is_whole_table(rows, store.shape):
         rows = rows.filter(**store.shape.lookups(place.list)).order_by()
         counted = subquery(rows.values("pk").query, store.using)
-    return store.position_at(place, counted, beside)
+    return key_counts.position_at(store, place, counted, beside)
 
 
 def _keys_below(store: Store, list_id: ListId, key: int) -> Fragment | None:
     if key == UNPLACED or not is_whole_table(store.visible(), store.shape):
         return None
-    return store.keys_below_query(list_id, key)
+    return key_counts.keys_below_query(store, list_id, key)
 
 
 def _position(store: Store, place: Place) -> int | None:
     below = _keys_below(store, place.list, place.key)
     if below is None:
         return position_at(store, place)[0]
-    tied, before = store.position_at(place, None, below, ties=True)
+    tied, before = key_counts.position_at(store, place, None, below, ties=True)
     return None if tied is None else before + tied
 
 
@@ -102,7 +102,7 @@ def positions_of(store: Store, pks: Collection[Pk]) -> dict[Pk, int]:
     if store.ordering is None and (gaps := _gaps(store, rows, places)):
         return dict(zip(gaps, accumulate(gaps.values(), initial=before), strict=False))
     span = pages.numberable(store, rows.filter(_key__range=(min(keys), max(keys))))
-    return dict(store.pick(_pairs(store, span, before), pks))
+    return dict(key_counts.pick(store, _pairs(store, span, before), pks))
 
 
 def _gaps(store: Store, rows: AnyQuerySet, places: Collection[Place]) -> dict[Pk, int] | None:
@@ -137,7 +137,7 @@ class _Positions(Source):
     ordering: Ordering
 
     def _store(self, compiler: SQLCompiler) -> Store:
-        return Store(shape_of(self.model), compiler.connection.alias, self.ordering)
+        return Store(shape_of(self.model), compiler.connection.alias).in_ordering(self.ordering)
 
     def _is_page(self, compiler: SQLCompiler) -> bool:
         # The table and each use of the value must agree, and asking takes two compilations.
@@ -179,7 +179,7 @@ def _pairs(store: Store, rows: AnyQuerySet, start: int = 0) -> Fragment:
     try:
         text, params = pairs.query.get_compiler(store.using).as_sql()
     except EmptyResultSet:
-        return store.as_pairs([]), []
+        return key_counts.as_pairs(store, []), []
     return text, list(params)
 
 
@@ -187,7 +187,7 @@ def _numbered_page(store: Store, query: Query) -> Fragment:
     """Return the pairs of a page of one list in its order: they count on from its offset."""
     page = pages.again(query)[query.low_mark : query.high_mark].values("pk")
     text, params = _pairs(store, store.rows().filter(pk__in=page).order_by(), query.low_mark)
-    return store.as_pairs([text]), params
+    return key_counts.as_pairs(store, [text]), params
 
 
 def _numbered_lists(store: Store, query: Query) -> Fragment:
@@ -207,4 +207,6 @@ def _numbered_lists(store: Store, query: Query) -> Fragment:
                 unset = parts[0].filter(Exists(touched.filter(**{name: None})), **{name: None})
                 parts = [parts[0].filter(**listed), unset]
     selects = [_pairs(store, part) for part in parts]
-    return store.as_pairs(text for text, _ in selects), [p for _, each in selects for p in each]
+    return key_counts.as_pairs(store, (text for text, _ in selects)), [
+        p for _, each in selects for p in each
+    ]

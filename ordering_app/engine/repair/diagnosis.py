@@ -12,7 +12,7 @@ from ordering_app.engine.reading.orderings import scope_of
 from ordering_app.engine.storage import versions
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import AnyQuerySet, ListId, Pk, Place
-from ordering_app.engine.writing import subtrees
+from ordering_app.engine.writing import rules
 
 if TYPE_CHECKING:
     from ordering_app.models import NamedOrdering
@@ -73,7 +73,7 @@ def strays(store: Store, nodes: dict[Pk | None, Place]) -> list[Place]:
         child
         for child in nodes.values()
         if child.parent in nodes
-        and not subtrees.same_group(store, child.list, nodes[child.parent].list)
+        and not rules.same_group(store, child.list, nodes[child.parent].list)
     ]
 
 

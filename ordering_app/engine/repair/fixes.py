@@ -6,91 +6,110 @@ the lock. The model's veto is not asked: damage has to be mendable.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from operator import attrgetter
 from typing import TYPE_CHECKING
 
 from django.db import transaction
 
 from ordering_app.engine import keys
-from ordering_app.engine.reading.trees.reads import relatives_of
 from ordering_app.engine.repair import diagnosis
 from ordering_app.engine.storage import versions
-from ordering_app.engine.storage.locks import Locks
 from ordering_app.engine.storage.querysets import having
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import ListId, Pk, Place, under
-from ordering_app.engine.writing import gaps, named_keys, subtrees
+from ordering_app.engine.writing import gaps, ordering_rows, rules, saves
+from ordering_app.engine.writing.changes import Plan
 from ordering_app.engine.writing.operation import Operation
+from ordering_app.engine.writing.sorting import whole_lists
 
 if TYPE_CHECKING:
     from ordering_app.models import NamedOrdering
 
 
-def _fresh_keys(store: Store, **lookups: object) -> dict[Pk, int]:
-    pks = list(store.rows().filter(**lookups).order_by(*store.order).values_list("pk", flat=True))
-    return dict(zip(pks, keys.fresh(len(pks)), strict=True))
+class _Repair(Operation):
+    """Writes whatever ``look`` plans under the lock, and asks no rule."""
+
+    action = "move"
+
+    def __init__(self, store: Store, lists: Collection[ListId], look: Callable[[], Plan]) -> None:
+        super().__init__(store.shape.model, store, store.shape.groups_of(lists))
+        self.lists, self.look = lists, look
+
+    def read(self) -> None:
+        self._plan = self.look()
+        self.require(self.shape.groups_of([*self.lists, *self._plan.lists]))
+
+    def plan(self) -> Plan:
+        return self._plan
+
+    def check_rules(self, plan: Plan) -> None:
+        pass
+
+
+def rekey(store: Store, list_id: ListId, new: Callable[[dict[Pk, int]], dict[Pk, int]]) -> None:
+    """Write the keys that ``new`` finds for a whole list. They must keep its order."""
+
+    def look() -> Plan:
+        if store.ordering is not None and store.ordering not in diagnosis.orderings(store):
+            return Plan()
+        rows = whole_lists(store, [list_id])[list_id]
+        return Plan(keys=new(rows), old_keys=rows)
+
+    _Repair(store, [list_id], look).run()
 
 
 def respace(store: Store, list_id: ListId) -> None:
     """Give a list evenly spaced keys, in the order that it has."""
-
-    def work() -> bool:
-        if store.ordering is not None and store.ordering not in diagnosis.orderings(store):
-            return False
-        store.write(_fresh_keys(store, **store.shape.lookups(list_id)))
-        return True
-
-    Locks(store, store.shape.groups_of([list_id])).run(work)
+    rekey(store, list_id, lambda rows: keys.fill(dict.fromkeys(rows)))
 
 
 def break_cycle(store: Store, cycle: Sequence[Place]) -> None:
     """Move a cycle's first node to the end of the top level."""
-    shape = store.shape
-    operation = Operation(shape.model, store, "move", shape.groups_of(node.list for node in cycle))
 
-    def work() -> None:
+    def look() -> Plan:
         places = store.places([node.pk for node in cycle])
-        operation.require(shape.groups_of(node.list for node in places))
-        if still := next(diagnosis.cycles({node.link: node for node in places}), None):
+        for still in diagnosis.cycles({node.link: node for node in places}):
             node = min(still, key=attrgetter("pk"))
-            target = under(None, node.list)
-            store.write(gaps.plan(store, target, [node.pk], gaps.END), [node.pk], target)
-            named_keys.rows_arrived(store, target, [node.pk], [])
-            operation.placed([target, node.list], [node.pk])
+            plan = saves.arrival(store, node, under(None, node.list))
+            plan.keys = gaps.at_end(store, plan.targets)
+            return plan
+        return Plan()
 
-    operation.run(work)
+    _Repair(store, [node.list for node in cycle], look).run()
 
 
 def regroup(store: Store, stray: Place) -> None:
     """Carry a child and its subtree into the group of its tree's root."""
     shape = store.shape
-    operation = Operation(shape.model, store, "move", shape.groups_of([stray.list]))
 
-    def work() -> None:
-        line = list(store.read(relatives_of(store.rows(), stray.pk, down=False, include_self=True)))
+    def look() -> Plan:
+        above = store.walk(shape.pk, [stray.pk], down=False)
+        children, line = {node.parent: node for node in above}, list[Place]()
+        while node := children.pop(line[-1].link if line else None, None):
+            line.append(node)
         # A stray further up decides the group of everything below it.
-        node = next((n for n in line if not subtrees.same_group(store, n.list, line[0].list)), None)
+        node = next((n for n in line if not rules.same_group(store, n.list, line[0].list)), None)
         if node is None:
-            return
-        target = under(node.parent, line[0].list)
-        below = list(store.read(relatives_of(store.rows(), node.pk, down=True, include_self=True)))
-        operation.require(shape.groups_of([target, *(place.list for place in below)]))
-        store.write(_fresh_keys(store, **{shape.parent.attname: node.parent}), [node.pk], target)
-        named_keys.rows_arrived(store, target, [], subtrees.carry_subtrees(store, [node], target))
-        operation.placed([target, node.list], [node.pk])
+            return Plan()
+        plan = saves.arrival(store, node, under(node.parent, line[0].list))
+        plan.lists += [place.list for place in store.walk(shape.pk, [node.pk], down=True)]
+        # It keeps its place among its parent's children, whose keys came from several lists.
+        siblings = store.rows().filter(**{shape.parent.attname: node.parent}).order_by(*store.order)
+        plan.keys = keys.fill(dict.fromkeys(place.pk for place in store.read(siblings)))
+        return plan
 
-    operation.run(work)
+    _Repair(store, [stray.list], look).run()
 
 
 def drop_leftover_keys(store: Store, ordering: NamedOrdering) -> None:
     leftovers = diagnosis.leftover_keys(store, ordering)
-    named_keys.locks_of(ordering, store.using).run(lambda: leftovers.delete()[0])
+    ordering_rows.locks_of(store.using, ordering).run(leftovers.delete)
 
 
 def drop_leftover_locks(store: Store, names: Collection[str]) -> None:
     with transaction.atomic(store.using):
-        store.raise_versions(sorted(names))
+        versions.increment(store, sorted(names))
         unused = diagnosis.leftover_locks(store).intersection(names)
         versions.rows(store, unused).delete()
     # Writers take an alias before its lock, so these must not wait while we hold the locks.

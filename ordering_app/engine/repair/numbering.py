@@ -10,11 +10,12 @@ from typing import cast
 from django.db import models, transaction
 from django.db.backends.base.base import BaseDatabaseWrapper
 
+from ordering_app._django.querysets import forwards
 from ordering_app.engine import keys
 from ordering_app.engine.backends import backend_of
+from ordering_app.engine.reading.arguments import RowResolver
 from ordering_app.engine.shape import KEY, shape_of
 from ordering_app.engine.types import AnyField, AnyQuerySet, ListId, OrderingOrName, SortTerm
-from ordering_app.engine.writing.holding import scope_for_write
 from ordering_app.engine.writing.sort_terms import nulls_last
 from ordering_app.exceptions import OrderingError
 
@@ -44,11 +45,10 @@ def write_positions(queryset: AnyQuerySet, name: str, ordering: OrderingOrName) 
         or field in (shape.key, *shape.list_fields)
     ):
         raise OrderingError(f"{name!r} cannot hold positions. Name an integer field of your own.")
-    scope = scope_for_write(queryset)
-    store = scope.use(ordering)
+    resolver = RowResolver.for_write(queryset)
+    store = resolver.use(ordering)
     store.require_ordering()
-    rows = scope.covered().order_by(*store.order)
-    rows.query.standard_ordering = True
+    rows = forwards(resolver.covered().order_by(*store.order))
     found = rows.values_list(field.model._meta.pk.attname, *shape.list_attnames)
     lists = {row[0]: row[1:] for row in found.iterator(5000)}
     same = store.same_lists(lists.values())

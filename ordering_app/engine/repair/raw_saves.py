@@ -13,6 +13,7 @@ from typing import TypeVar
 
 from django.db import OperationalError, models
 
+from ordering_app._django.commit_hooks import commit_hooks
 from ordering_app.engine import keys
 from ordering_app.engine.instances import has_key
 from ordering_app.engine.reading.orderings import orderings_for, scope_of
@@ -23,7 +24,7 @@ from ordering_app.engine.storage.querysets import having
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import AnyField, ListId, Pk, Place
 from ordering_app.engine.values import as_stored
-from ordering_app.engine.writing import gaps, saves, sorting, subtrees
+from ordering_app.engine.writing import gaps, rules, saves, sorting
 
 T = TypeVar("T")
 
@@ -40,7 +41,7 @@ def insert(instance: models.Model, using: str, write: Callable[[], Pk]) -> None:
     if not has_key(instance):
         _begin_writing(store)
         list_id = tuple(map(as_stored, shape.list_fields, shape.list_of(instance)))
-        setattr(instance, KEY, gaps.append(store, list_id, 1)[0])
+        setattr(instance, KEY, _last_key(store, list_id))
     _note(store, write())
 
 
@@ -69,16 +70,25 @@ def update(
     locks = Locks(store, shape.groups_of([guess[0].list, guess[1]]))
     alone = not store.connection.in_atomic_block
 
-    def work() -> tuple[T]:
+    def work() -> T:
         place, target = move() or guess
         locks.require(shape.groups_of([place.list, target]))
-        if alone:  # No later row can undo a cycle before this one is committed.
-            subtrees.require_no_cycle(store, [place], target)
-        result = write({**values, **(key or {KEY: gaps.append(store, target, 1)[0]})})
+        if alone and shape.is_tree:  # No later row can undo a cycle before this one is committed.
+            rules.PlannedTree(store, saves.arrival(store, place, target)).require_no_cycle()
+        result = write({**values, **(key or {KEY: _last_key(store, target)})})
         _note(store, pk)
-        return (result,)
+        return result
 
-    return locks.run(work)[0]
+    return locks.run(work)
+
+
+def _last_key(store: Store, list_id: ListId) -> int:
+    new = object()
+    found = gaps.make_room(store, list_id, [new], gaps.END)
+    key = found.pop(new)
+    if found:
+        store.write(found)
+    return key
 
 
 def validate(instance: models.Model, using: str) -> None:
@@ -118,7 +128,7 @@ class _Noted:
 
 def _noted(store: Store) -> _Noted | None:
     # Kept among the hooks, the note goes with a rollback.
-    for _savepoints, hook, *_rest in store.connection.run_on_commit:
+    for hook in commit_hooks(store.using):
         if isinstance(hook, _Noted) and hook.pks and hook.store.shape is store.shape:
             return hook
     return None
@@ -135,7 +145,7 @@ def _mend_parents(store: Store, pks: Collection[Pk]) -> None:
     shape = store.shape
     label = shape.model._meta.label
     nodes: dict[Pk | None, Place] = {
-        node.link: node for node in store.places(store.walk_pks(pks, down=False))
+        node.link: node for node in store.walk(shape.pk, pks, down=False)
     }
     for cycle in diagnosis.cycles(nodes):
         fixes.break_cycle(store, cycle)
@@ -162,32 +172,5 @@ def _mend_keys(store: Store, pks: Collection[Pk]) -> None:
     own = store.same_lists([*found, *(place.list for place in places)])
     for list_id in {own[place.list] for place in places} & found.keys():
         if len(set(found[list_id].values()) - {keys.UNPLACED}) < len(found[list_id]):
-            _untie(store, list_id, pks)
-
-
-def _untie(store: Store, list_id: ListId, given: Collection[Pk]) -> None:
-    """Keep a list's order, and if there is room the keys ``given``: more rows may follow."""
-
-    def work() -> bool:
-        rows = store.rows().filter(**store.shape.lookups(list_id)).order_by(*store.order)
-        places = list(store.read(rows))
-        keepers = {p.key: p.pk for p in sorted(places, key=lambda place: place.pk in given)}
-        keepers.pop(keys.UNPLACED, None)
-        new: dict[Pk, int] = {}
-        low, loose = None, []
-        for place in [*places, None]:
-            if place and keepers.get(place.key) != place.pk:
-                loose.append(place.pk)
-                continue
-            high = place.key if place else None
-            if loose and (spaced := keys.between(low, high, len(loose))):
-                new.update(zip(loose, spaced, strict=True))
-            elif loose:
-                fixes.respace(store, list_id)
-                return True
-            low, loose = high, []
-        if new:
-            store.write(new)
-        return bool(new)
-
-    Locks(store, store.shape.groups_of([list_id])).run(work)
+            # The rows that were saved keep their keys, as more rows of the fixture may follow.
+            fixes.rekey(store, list_id, lambda rows: keys.untie(rows, keep=pks))

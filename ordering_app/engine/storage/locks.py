@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable
 from typing import TypeVar
 
-from django.db import IntegrityError, OperationalError, transaction
+from django.db import DatabaseError, IntegrityError, OperationalError, transaction
 
 from ordering_app.engine.backends import lost_race
 from ordering_app.engine.storage import versions
-from ordering_app.engine.storage.statements import BrokenConstraint
-from ordering_app.engine.storage.store import Store
-from ordering_app.engine.types import Fragment, Group, Held
+from ordering_app.engine.storage.store import BrokenConstraint, Store
+from ordering_app.engine.types import Group, Held, Versions
 
 T = TypeVar("T")
 
@@ -19,153 +18,154 @@ _MAX_LOST_RACES = 50
 
 
 class _MoreLocksNeeded(Exception):
-    pass
+    def __init__(self, groups: set[Group]) -> None:
+        self.groups = groups
 
 
 class Locks:
-    """The groups that one operation locks.
+    """The locks of some groups, and the transaction that holds them.
 
-    One that compares versions is ``exact``: it raises its own, even inside ``hold()``.
+    A row's group is learned before its lock is taken, and may change until then. So the work
+    reads its rows again, and names their groups to ``require()``.
     """
 
-    def __init__(self, store: Store, groups: Iterable[Group], *, exact: bool = False) -> None:
+    def __init__(self, store: Store, groups: Iterable[Group]) -> None:
         self.store = store
         self.groups = set(groups)
-        self.exact = exact
-        self._names: dict[Group, str] = {}
+        #: The versions that the caller expects, if it wants them checked.
+        self.expected: Versions = None
+        #: For each group: the name of its own lock, and of the lock whose version counts.
+        #: They differ only where a collation lets the group be spelled in several ways.
+        self._names: dict[Group, tuple[str, str]] = {}
         self._raised: dict[str, int] = {}
-        #: The alias of each group that may be spelled in several ways, and the lock that it names.
-        self._aliases: dict[Group, str] = {}
-        self._targets: dict[str, str] = {}
-        #: Whether the rows were moved, so that a constraint may refuse their places.
-        self._moved = False
-        self._committed = False
-        self._held, self._held_targets = store.backend.held_locks, store.backend.held_aliases
+        self._changed: set[str] = set()
+        self._committed = self._moves_rows = False
 
-    @property
-    def names(self) -> list[str]:
-        # One order for every writer, so that none waits for another in a ring.
-        return sorted({*map(self._name, self.groups), *self._targets.values()})
+    def run(self, work: Callable[[], T], *, repeatable: bool = False) -> T:
+        """Call ``work`` in a transaction, under the locks.
 
-    def _name(self, group: Group) -> str:
-        if group not in self._names:
-            self._names[group] = versions.lock_name(self.store.shape, group)
-        return self._names[group]
-
-    @property
-    def _versions(self) -> dict[str, int]:
-        self._raised = self._raised or versions.read(self.store, self.names)
-        return self._raised
-
-    def tokens(self, groups: Iterable[Group], *, changed: bool) -> dict[Group, str]:
-        """Return some locked groups' versions: as found, or as a change leaves them."""
-        stored, tokens = self._versions, {}
-        for group in groups:
-            name = self._targets[self._aliases[group]] if self._aliases else self._name(group)
-            tokens[group] = versions.token(name, stored[name] - (not changed))
-        return tokens
-
-    def run(
-        self, work: Callable[[], T], reads: Sequence[Fragment] = (), *, repeatable: bool = False
-    ) -> T:
-        """Call ``work`` under the locks, and roll back if its result is false.
-
-        The groups were learned before locking, so they are a guess: ``work``
-        confirms them with ``require()`` before it writes. ``reads`` are the
-        queries that it will probably start with. If it is ``repeatable``, it is
-        also called again after losing a deadlock.
+        ``repeatable`` says that it writes nothing but the order. It is then called again after
+        losing a deadlock, and rolled back if it changed no group.
         """
-        connection, backend = self.store.connection, self.store.backend
+        connection = self.store.connection
         # With autocommit off, the caller has a transaction even outside atomic().
         ours = connection.get_autocommit() and not connection.in_atomic_block
-        races_left, self._moved = _MAX_LOST_RACES if ours else 0, repeatable
+        races_left, self._moves_rows = _MAX_LOST_RACES if ours else 0, repeatable
         while True:
             locked = done = self._committed = False
             # Inside the transaction, this could begin its snapshot before the locks are taken.
-            self._aliases = versions.aliases(self.store, self.groups)
+            aliases = versions.aliases(self.store, self.groups)
             try:
-                with transaction.atomic(self.store.using), backend.one_cursor():
+                with transaction.atomic(self.store.using), self.store.backend.one_cursor():
                     if ours:  # What a later commit hook raises is not this write's failure.
                         connection.on_commit(self._note_commit)
-                    self._acquire(reads)
+                    taken = self._acquire(aliases)
                     locked = True
                     result = work()
-                    if not result:
-                        connection.set_rollback(True)
-                    elif self._held:
-                        for name in self._held.keys() & self.names:
-                            self._held[name] = Held(self._versions[name], changed=True)
+                    self._settle(taken, repeatable)
                     done = True
                     return result
             except _MoreLocksNeeded as error:
-                self.groups |= error.args[0]
+                self.groups |= error.groups
             except IntegrityError as error:
-                if done and self._moved and not self._committed:  # A deferred constraint.
+                if done and self._moves_rows and not self._committed:  # A deferred constraint.
                     raise BrokenConstraint.refusal() from error
                 raise
-            except OperationalError as error:
+            except DatabaseError as error:
                 may_repeat = races_left and not self._committed and (repeatable or not locked)
                 if not (may_repeat and lost_race(error)):
                     raise
                 races_left -= 1
 
-    def _note_commit(self) -> None:
-        self._committed = True
+    def hold(self, work: Callable[[], T], *, between_lists: bool = True) -> T:
+        """Call ``work`` under the locks, which the writes inside it share and do not take again.
 
-    def hold(
-        self, confirm: Callable[[], None], work: Callable[[], T], *, between_lists: bool = True
-    ) -> T:
-        """Call ``work`` under the locks. That is no change: only the writes inside count.
-
-        Unless it may move rows ``between_lists``, a broken constraint is none of our doing.
+        Only those writes change a version. If they may move rows ``between_lists``, a deferred
+        constraint that fails at the commit is reported as a refused move.
         """
-        if self._held:
-            self._aliases = versions.aliases(self.store, self.groups)
-            if self._is_held():
-                return work()
+        backend = self.store.backend
 
-        def holding() -> tuple[T]:
-            confirm()
-            own = {name: Held(n) for name, n in self._versions.items() if name not in self._held}
-            targets = self._targets.keys() - self._held_targets.keys()
-            self._held.update(own)
-            self._held_targets.update(self._targets)
+        def holding() -> T:
+            held, aliases = backend.held_locks, backend.held_aliases
+            own = self._raised.keys() - held.keys()
+            held |= {name: Held(self._raised[name]) for name in own}
+            backend.held_aliases = aliases | self._aliases
             try:
                 result = work()
+                self._raised = {name: held[name].version for name in self._raised}
+                self._changed = {name for name in self._raised if held[name].changed}
             finally:
-                own = {name: self._held.pop(name) for name in own}
-                for alias in targets:
-                    del self._held_targets[alias]
-            self._moved = between_lists and any(held.changed for held in own.values())
-            self._raised |= {name: held.version for name, held in own.items()}
-            if idle := [name for name, held in own.items() if not held.changed]:
-                versions.lower(self.store, idle)
-                self._raised |= {name: self._raised[name] - 1 for name in idle}
-            return (result,)
+                backend.held_aliases = aliases
+                for name in own:
+                    del held[name]
+            self._moves_rows = between_lists and bool(self._changed)
+            return result
 
-        return self.run(holding)[0]
+        return self.run(holding)
+
+    # For the work to call
 
     def require(self, groups: set[Group]) -> None:
-        """Start again unless these groups are locked."""
+        """Start again, with more locks, unless these groups are locked."""
         if not groups <= self.groups:
             raise _MoreLocksNeeded(groups)
 
-    def _is_held(self) -> bool:
-        if self.exact or not self._held or self._aliases.values() - self._held_targets.keys():
-            return False
-        self._targets = {alias: self._held_targets[alias] for alias in self._aliases.values()}
-        return self._held.keys() >= set(self.names)
+    def set_changed(self, groups: Iterable[Group]) -> None:
+        """Name the only groups that the work changes. The others keep their versions."""
+        self._changed = {name for group in groups for name in self._names[group]}
 
-    def _acquire(self, reads: Sequence[Fragment]) -> None:
-        store = self.store
-        if self._is_held():
-            self._raised = {name: self._held[name].version for name in self.names}
-            return
-        self._targets = versions.lock_aliases(store, self._aliases)
-        names = self.names
-        seen = versions.read(store, names) if store.backend.may_read_old_snapshot() else None
-        self._raised = store.raise_versions(names, reads)
-        if seen and self._versions != {name: n + 1 for name, n in seen.items()}:
+    def check_expected(self, groups: Collection[Group]) -> None:
+        """Raise ``StaleOrder`` unless the groups that a write concerns were as ``expected``."""
+        if groups and self.expected is not None:
+            found = [versions.token(name, number - 1) for name, number in self._raised.items()]
+            versions.require_current(self.expected, self.versions_found(groups).values(), found)
+
+    def versions_found(self, groups: Iterable[Group]) -> dict[Group, str]:
+        """Return the versions that some locked groups had before the work."""
+        names = {group: self._names[group][1] for group in groups}
+        return {g: versions.token(name, self._raised[name] - 1) for g, name in names.items()}
+
+    def versions_left(self, groups: Iterable[Group]) -> dict[Group, str]:
+        """Return the versions that some locked groups have after the work."""
+        names = {group: self._names[group][1] for group in groups}
+        return {
+            group: versions.token(name, self._raised[name] - (name not in self._changed))
+            for group, name in names.items()
+        }
+
+    # The start and the end of the transaction
+
+    def _note_commit(self) -> None:
+        self._committed = True
+
+    def _acquire(self, aliases: dict[Group, str]) -> list[str]:
+        """Take the locks, unless an outer ``hold()`` has them all. Return those that were taken."""
+        store, backend = self.store, self.store.backend
+        # A caller that compares versions has read the one that the outer hold() raised.
+        may_share = self.expected is None and backend.held_aliases.keys() >= {*aliases.values()}
+        self._aliases = backend.held_aliases if may_share else versions.lock_aliases(store, aliases)
+        own = {group: versions.lock_name(store.shape, group) for group in self.groups}
+        self._names = {g: (n, self._aliases[aliases[g]] if aliases else n) for g, n in own.items()}
+        self._changed = {name for pair in self._names.values() for name in pair}
+        # One order for every writer, so that none waits for another in a ring.
+        names = sorted(self._changed | versions.locks_named_by(self.expected))
+        if may_share and backend.held_locks.keys() >= self._changed:
+            self._raised = {name: backend.held_locks[name].version for name in names}
+            return []
+        seen = versions.read(store, names) if backend.may_read_old_snapshot() else None
+        self._raised = versions.increment(store, names) or versions.read(store, names)
+        if seen and self._raised != {name: number + 1 for name, number in seen.items()}:
             raise OperationalError(
                 1020, "The list changed after this transaction began. Retry the transaction."
             )
+        return names
+
+    def _settle(self, taken: list[str], repeatable: bool) -> None:
+        """Leave a version raised only if its group has changed."""
+        held = self.store.backend.held_locks
+        for name in held.keys() & self._changed:
+            held[name] = Held(self._raised[name], changed=True)
+        if repeatable and not self._changed:
+            self.store.connection.set_rollback(True)
+        elif idle := [name for name in taken if name not in self._changed]:
+            versions.decrement(self.store, idle)

@@ -7,11 +7,12 @@ from typing import Any
 
 from django.core.exceptions import EmptyResultSet
 from django.db.backends.base.base import BaseDatabaseWrapper
-from django.db.models import F, Lookup, Q, QuerySet
+from django.db.models import F, Lookup, Q
 from django.db.models.expressions import Col
 from django.db.models.sql import Query
 from django.db.models.sql.compiler import SQLCompiler
 
+from ordering_app._django.querysets import plain as plain
 from ordering_app.engine.backends import backend_of
 from ordering_app.engine.shape import Shape
 from ordering_app.engine.types import AnyField, AnyQuerySet, Fragment, Pk
@@ -38,15 +39,6 @@ def subquery(query: Query, using: str) -> Fragment:
     except EmptyResultSet:
         return "NULL", []
     return text, list(params)
-
-
-def plain(queryset: AnyQuerySet) -> AnyQuerySet:
-    """Return the same rows as Django's own class.
-
-    A project's may rewrite the names that it is given, or reorder the columns that it selects.
-    """
-    using, hints = queryset._db, queryset._hints  # type: ignore[attr-defined]
-    return QuerySet(queryset.model, queryset.query, using, hints)
 
 
 def is_ordered(queryset: AnyQuerySet) -> bool:

@@ -1,40 +1,139 @@
-"""Where keys are kept: the model's own column, or the table of a named ordering."""
+"""Reads and writes the keys of one model.
+
+Most statements are written by hand. The ORM takes longer to build the queries of a move than
+the database takes to run them, and it cannot express an update from a list of pairs.
+In them, ``t`` is the model's table.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Mapping
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from functools import cache
+from itertools import product
+from typing import Any, NamedTuple, TypeAlias
 
-from django.db.models import F, Q, QuerySet
+from django.db import IntegrityError, connections
+from django.db.models import Expression, F, Q
+from django.utils.translation import gettext as _
 
-from ordering_app.engine.keys import PARKING, UNPLACED
+from ordering_app.engine.backends import backend_of
+from ordering_app.engine.backends.base import MAX_PARAMETERS, Expected
+from ordering_app.engine.backends.walks import walks_of
+from ordering_app.engine.keys import PARKING
+from ordering_app.engine.shape import KEY, Shape
 from ordering_app.engine.storage import spellings
-from ordering_app.engine.storage.key_expressions import NamedKey, join_keys, key_expression
-from ordering_app.engine.storage.key_table import KeyTable
-from ordering_app.engine.storage.querysets import having, plain, subquery
-from ordering_app.engine.types import AnyQuerySet, ListId, Ordering, Pk, Place
+from ordering_app.engine.storage.querysets import having, plain
+from ordering_app.engine.types import AnyField, AnyQuerySet, Fragment, ListId, Ordering, Pk, Place
+from ordering_app.engine.values import is_text
+from ordering_app.exceptions import InvalidMove
+
+#: New values of some columns, by field.
+Values: TypeAlias = Mapping[AnyField, object]
 
 
-class Store(KeyTable):
-    """One order of one model's rows, on one database."""
+class BrokenConstraint(InvalidMove, IntegrityError):
+    """A constraint refused a row's new place."""
 
-    @property
-    def key(self) -> F | NamedKey:
-        return key_expression(self.shape, self.ordering)
+    @classmethod
+    def refusal(cls) -> BrokenConstraint:
+        # The database's own words may quote rows that the caller cannot see.
+        return cls(
+            _("The row would break a constraint there, such as a unique name. Change it first.")
+        )
 
-    @property
-    def order(self) -> list[F | NamedKey]:
-        return [self.key, F(self.shape.pk.attname)]
+
+class Stored(NamedTuple):
+    """Stands for the value that a row has in a column when the statement runs."""
+
+    pk: Pk
+    field: AnyField
+
+
+class _Names:
+    """One model's quoted names and value converters on one database."""
+
+    def __init__(self, shape: Shape, using: str) -> None:
+        connection = connections[using]
+        backend = backend_of(connection)
+        fields = (shape.pk, shape.key, shape.link, *shape.list_fields)
+        self.table = backend.quote(shape.model._meta.db_table)
+        self.columns = {field: backend.quote(field.column) for field in fields}
+        self.pk, self.key, self.link, *self.lists = (self.columns[field] for field in fields)
+        #: The columns of a place that follow its key.
+        self.after_key = "".join(f", t.{name}" for name in (self.link, *self.lists))
+        self.text_fields = [field for field in shape.list_fields if is_text(field, connection)]
+        self.converters = [
+            (index, column, converter)
+            for index, column in enumerate(
+                field.get_col(shape.model._meta.db_table) for field in fields
+            )
+            for converter in (
+                *connection.ops.get_db_converters(column),
+                *column.get_db_converters(connection),
+            )
+        ]
+
+
+_names = cache(_Names)
+
+
+def joined(fragments: Iterable[Fragment], separator: str) -> Fragment:
+    parts = list(fragments)
+    return separator.join([sql for sql, _ in parts]), [v for _, params in parts for v in params]
+
+
+class Store:
+    """The default order of one model's rows, on one database. ``NamedStore`` is any other."""
+
+    ordering: Ordering = None
+
+    def __init__(self, shape: Shape, using: str) -> None:
+        self.shape = shape
+        self.using = using
+        self.connection = connections[using]
+        self.backend = backend_of(self.connection)
+        self.names = _names(shape, using)
+        #: SQL for a row's key, and for the tables that hold the row and its key.
+        self.key_sql = f"t.{self.names.key}"
+        self.tables: Fragment = f"{self.names.table} t", []
+        self._compared: dict[tuple[ListId, ListId], bool] = {}
 
     def in_ordering(self, ordering: Ordering) -> Store:
-        return self if ordering is self.ordering else Store(self.shape, self.using, ordering)
+        """Return the store of the same rows in another order."""
+        if ordering is self.ordering:
+            return self
+        if ordering is None:
+            return Store(self.shape, self.using)
+        from ordering_app.engine.storage.named_store import NamedStore  # It imports this module.
+
+        return NamedStore(self.shape, self.using, ordering)
+
+    def require_ordering(self) -> None:
+        """Raise if this is a named ordering that has been deleted."""
+
+    def require_covers(self, list_id: ListId) -> None:
+        """Raise if this is a named ordering of another group than the list's."""
+
+    # Querysets
+
+    @property
+    def key(self) -> F | Expression:
+        return F(KEY)
+
+    @property
+    def order(self) -> list[F | Expression]:
+        return [self.key, F(self.shape.pk.attname)]
+
+    def with_keys(self, rows: AnyQuerySet) -> AnyQuerySet:
+        """Prepare a queryset to read ``key`` for many rows."""
+        return rows
 
     def rows(self) -> AnyQuerySet:
+        """Return every row, whatever the model's managers hide."""
         return self.shape.all_rows(self.using)
 
     def visible(self) -> AnyQuerySet:
-        """Return the rows that positions count: those the default manager shows."""
+        """Return the rows that positions count: those that the default manager shows."""
         queryset: AnyQuerySet = self.shape.model._default_manager.using(self.using)
         return queryset
 
@@ -45,23 +144,17 @@ class Store(KeyTable):
         order = self.order
         if not self.backend.null_fixes_column:
             order[:0] = (F(name) for name, value in lookups.items() if value is None)
-        rows = self.visible() if among is None else among
-        return rows.filter(**lookups).order_by(*(o if forward else o.desc() for o in order))
+        rows = (self.visible() if among is None else among).filter(**lookups)
+        return rows.order_by(*(term if forward else term.desc() for term in order))
 
     def visible_past(self, place: Place, *, forward: bool) -> AnyQuerySet:
         """Return the visible rows after or before one, nearest first."""
         past = "gt" if forward else "lt"
-        rows: AnyQuerySet = (
-            self.visible_list(place.list, forward=forward)
-            .alias(_key=self.key)
-            .filter(
-                Q((f"_key__{past}e", place.key)),
-                Q((f"_key__{past}", place.key)) | Q((f"{self.shape.pk.attname}__{past}", place.pk)),
-            )
+        rows: AnyQuerySet = self.visible_list(place.list, forward=forward).alias(_key=self.key)
+        return rows.filter(
+            Q((f"_key__{past}e", place.key)),
+            Q((f"_key__{past}", place.key)) | Q((f"{self.shape.pk.attname}__{past}", place.pk)),
         )
-        if self.ordering is None or forward or not self.is_long(place.list):
-            return rows
-        return join_keys(rows, self.ordering, keyed=place.key != UNPLACED)
 
     def having(self, pks: Collection[Pk]) -> Q:
         return having(self.shape.pk, pks)
@@ -73,17 +166,11 @@ class Store(KeyTable):
         shape = self.shape
         link = [] if shape.link is shape.pk else [shape.link.attname]
         rows = plain(queryset).values_list(self.key, shape.pk.attname, *link, *shape.list_attnames)
-        found = (fetch and fetch(rows)) or join_keys(rows, self.ordering).iterator(5000)
+        found = (fetch and fetch(rows)) or self.with_keys(rows).iterator(5000)
         at = 1 + len(link)
         return (Place(row[1], row[0], row[at], row[at + 1 :]) for row in found)
 
-    def walk_pks(self, pks: Collection[Pk] | AnyQuerySet, *, down: bool) -> list[Pk]:
-        """Return some nodes with all their descendants, or with all their ancestors."""
-        if isinstance(pks, QuerySet):
-            start = subquery(pks.order_by().values_list(self.shape.pk.attname).query, self.using)
-        else:
-            start = self.backend.among(self.shape.pk, pks)
-        return self.walk(start, down=down)
+    # Comparing lists
 
     def same_lists(self, lists: Iterable[ListId]) -> dict[ListId, ListId]:
         """Map each list to the first one that the database holds equal to it.
@@ -108,24 +195,210 @@ class Store(KeyTable):
             self._compared[one, other] = self.same_lists([one, other])[other] == one
         return self._compared[one, other]
 
-    @cached_property
-    def _compared(self) -> dict[tuple[ListId, ListId], bool]:
-        return {}
+    # Parts of statements
 
-    def park(self, pks: Iterable[Pk]) -> None:
-        """Take rows' keys out of the way, as a unique constraint is checked row by row."""
-        if self.ordering is None and self.shape.unique_field_sets:
-            self.set_keys({pk: PARKING + index for index, pk in enumerate(pks)})
+    def prepare(self, field: AnyField, value: object) -> object:
+        return field.get_db_prep_value(value, self.connection)
 
-    def write(
-        self, keys: Mapping[Pk, int], arriving: Collection[Pk] = (), target: ListId = ()
-    ) -> None:
-        """Store keys, and carry the rows ``arriving`` into the list ``target``."""
-        values = self.list_values(target) if arriving else {}
-        if self.ordering is None and len(keys) == 1:
-            self.update(keys, {self.shape.key: next(iter(keys.values())), **values})
+    def list_values(self, list_id: ListId) -> dict[AnyField, object]:
+        return dict(zip(self.shape.list_fields, list_id, strict=True))
+
+    def one_of(self, pks: Collection[Pk]) -> Fragment:
+        """Return the condition for the rows with these primary keys."""
+        values, params = self.backend.one_of(self.shape.pk, pks)
+        return f"t.{self.names.pk} {values}", params
+
+    def value(self, field: AnyField, value: object) -> Fragment:
+        """Return SQL for a value of a field, which may be ``Stored``."""
+        if not isinstance(value, Stored):
+            return "%s", [self.prepare(field, value)]
+        names = self.names
+        # Unlike a join, this is a constant to every database, and so can bound an index's range.
+        sql = f"(SELECT {names.columns[value.field]} FROM {names.table} WHERE {names.pk} = %s)"
+        return sql, [self.prepare(self.shape.pk, value.pk)]
+
+    def matching(self, values: Values) -> Fragment:
+        """Return the condition that some list fields have these values."""
+        parts: list[Fragment] = [("1 = 1", [])]
+        for field, value in values.items():
+            column = f"t.{self.names.columns[field]}"
+            sql, params = self.value(field, value)
+            parts.append(
+                (f"{column} IS NULL", []) if value is None else (f"{column} = {sql}", params)
+            )
+        return joined(parts, " AND ")
+
+    def within(self, list_id: ListId, start: Place | None, comparison: str) -> Fragment:
+        """Return the condition for a list's rows, on one side of ``start`` if given."""
+        where, params = self.matching(self.list_values(list_id))
+        if start is not None:
+            if not self.backend.seeks_pairs:
+                where += f" AND {self.key_sql} {comparison[0]}= %s"
+                params.append(start.key)
+            where += f" AND ({self.key_sql}, t.{self.names.pk}) {comparison} (%s, %s)"
+            params += [start.key, self.prepare(self.shape.pk, start.pk)]
+        return where, params
+
+    def _order_by(self, values: Values, *, forward: bool) -> str:
+        order = [self.key_sql, f"t.{self.names.pk}"]
+        if not self.backend.null_fixes_column:
+            order[:0] = (f"t.{self.names.columns[f]}" for f, v in values.items() if v is None)
+        return ", ".join([name if forward else f"{name} DESC" for name in order])
+
+    def select(self, where: Fragment, *extra: Fragment) -> Fragment:
+        """Return a query for the places of some rows, each followed by the ``extra`` columns."""
+        place = f"SELECT t.{self.names.pk}, {self.key_sql}{self.names.after_key}"
+        columns, params = joined([(place, []), *extra], ", ")
+        sql = f"{columns} FROM {self.tables[0]} WHERE {where[0]}"
+        return sql, [*params, *self.tables[1], *where[1]]
+
+    def nearest_key(
+        self, values: Values, anchor: Pk | None, without: Collection[Pk], *, forward: bool
+    ) -> Fragment:
+        """Return SQL for the key that is nearest to an anchor's, or to an end of a list.
+
+        The list has these ``values``. The rows ``without`` and the anchor are passed over, but
+        a row that is tied with the anchor counts on both of its sides.
+        """
+        among, params = self.one_of([*without] if anchor is None else [*without, anchor])
+        # "a = b" fails for NULL, and PostgreSQL uses no index for a comparison that allows it.
+        # So each stored value that may be NULL is tried both ways, and one way finds no rows.
+        unknown = [f for f, value in values.items() if isinstance(value, Stored) and f.null]
+        cases = []
+        for flags in product([False, True], repeat=len(unknown)):
+            nulls = [field for field, is_null in zip(unknown, flags, strict=True) if is_null]
+            case = {**values, **dict.fromkeys(nulls)}
+            tests = [self.value(field, values[field]) for field in nulls]
+            parts = [(f"{sql} IS NULL", given) for sql, given in tests]
+            where = joined([self.matching(case), *parts, (f"NOT ({among})", params)], " AND ")
+            cases.append(self._nearest_key(case, where, anchor, forward=forward))
+        sql, params = joined(cases, ", ")
+        return f"COALESCE({sql}, NULL)", params
+
+    def _nearest_key(
+        self, values: Values, where: Fragment, anchor: Pk | None, *, forward: bool
+    ) -> Fragment:
+        if anchor is not None:
+            key, params = self._key_of(anchor)
+            side = f"{self.key_sql} {'>=' if forward else '<='} {key}"
+            where = joined([where, (side, params)], " AND ")
+        rest = f"WHERE {where[0]} ORDER BY {self._order_by(values, forward=forward)} LIMIT 1"
+        return f"(SELECT {self.key_sql} FROM {self.tables[0]} {rest})", self.tables[1] + where[1]
+
+    def _key_of(self, pk: Pk) -> Fragment:
+        return self.value(self.shape.key, Stored(pk, self.shape.key))
+
+    def walking(self, field: AnyField, values: Fragment, *, down: bool) -> Fragment:
+        """Return the condition for some nodes with all their descendants, or their ancestors.
+
+        They are the nodes whose ``field`` is among ``values``, which goes inside ``IN (...)``.
+        """
+        walks = walks_of(self.connection, self.shape)
+        walk = walks.walk(f"{walks.column(field)} IN ({values[0]})", down=down)
+        return f"t.{self.names.pk} IN (SELECT i FROM ({walk}) _q)", values[1]
+
+    # Reading
+
+    def convert(self, row: Sequence[Any], first: int = 0) -> tuple[Any, ...]:
+        """Convert some of the columns of ``select()``, which begin with the ``first``."""
+        values = list(row)
+        for index, column, converter in self.names.converters:
+            if 0 <= (at := index - first) < len(values):
+                values[at] = converter(values[at], column, self.connection)
+        return tuple(values)
+
+    def pk_from_db(self, value: object) -> Pk:
+        pk: Pk = self.convert([value])[0]
+        return pk
+
+    def as_places(self, rows: Iterable[Sequence[Any]]) -> list[Place]:
+        """Return the places with which the rows of ``select()`` begin."""
+        if self.names.converters:
+            rows = map(self.convert, rows)
+        end = 3 + len(self.names.lists)
+        return [Place(row[0], row[1], row[2], tuple(row[3:end])) for row in rows]
+
+    def find(self, where: Fragment) -> list[Place]:
+        return self.as_places(self.backend.fetch(*self.select(where)))
+
+    def places(self, pks: Collection[Pk]) -> list[Place]:
+        pks = list(pks)
+        parts = (self.find(self.one_of(pks[part])) for part in self.backend.parts(pks))
+        return [place for part in parts for place in part]
+
+    def walk(self, field: AnyField, values: Collection[Pk], *, down: bool) -> list[Place]:
+        """Return the nodes whose ``field`` has these values, and all below or above them."""
+        return self.find(self.walking(field, self.backend.among(field, values), down=down))
+
+    def scan(
+        self, list_id: ListId, start: Place | None, *, forward: bool, limit: int
+    ) -> list[Place]:
+        """Return the rows past ``start``, or from an end of the list, nearest first."""
+        where, params = self.within(list_id, start, ">" if forward else "<")
+        order = self._order_by(self.list_values(list_id), forward=forward)
+        return self.find((f"{where} ORDER BY {order} LIMIT %s", [*params, limit]))
+
+    # Writing
+
+    def write(self, keys: Mapping[Pk, int], lists: Mapping[Pk, ListId] | None = None) -> None:
+        """Give rows new keys, and some of those rows new lists."""
+        lists = lists or {}
+        if len(keys) == 1:
+            [(pk, key)] = keys.items()
+            values = self.list_values(lists[pk]) if lists else {}
+            self.update({pk: {self.shape.key: key, **values}})
             return
-        self.park(keys)
-        if arriving:
-            self.update(arriving, values)
-        self.set_keys(keys)
+        if self.shape.unique_field_sets:
+            # A unique constraint is checked row by row, so the old keys must get out of the way.
+            self.backend.assign(self.shape.key, {pk: PARKING + n for n, pk in enumerate(keys)})
+        self.update({pk: self.list_values(list_id) for pk, list_id in lists.items()})
+        self.backend.assign(self.shape.key, keys)
+
+    def update(self, rows: Mapping[Pk, Values]) -> None:
+        """Give each row its own values of the same few columns. Many rows may share theirs."""
+        alike: dict[tuple[object, ...], list[Pk]] = {}
+        for pk, values in rows.items():
+            alike.setdefault(tuple(values.values()), []).append(pk)
+        batch: list[tuple[list[Pk], Values]] = []
+        size = 0
+        for pks in alike.values():
+            for part in self.backend.parts(pks):
+                if batch and size + len(pks) > MAX_PARAMETERS:
+                    self._update(batch)
+                    batch, size = [], 0
+                batch.append((pks[part], rows[pks[0]]))
+                size += len(pks)
+        if batch:
+            self._update(batch)
+
+    def _update(self, batch: Sequence[tuple[list[Pk], Values]]) -> None:
+        names, backend = self.names, self.backend
+
+        def by_row(choices: Sequence[Fragment], otherwise: str) -> Fragment:
+            if len(batch) == 1:
+                return choices[0]
+            rows = (backend.one_of(self.shape.pk, pks) for pks, _values in batch)
+            cases = (
+                (f"WHEN {names.pk} {test[0]} THEN {choice[0]}", test[1] + choice[1])
+                for test, choice in zip(rows, choices, strict=True)
+            )
+            return joined([("CASE", []), *cases, (f"ELSE {otherwise} END", [])], " ")
+
+        assignments, tests = [], []
+        for field in batch[0][1]:
+            column = backend.quote(field.column)
+            new = [self.prepare(field, values[field]) for _pks, values in batch]
+            sql, params = by_row([("%s", [value]) for value in new], column)
+            assignments.append((f"{column} = {sql}", params))
+            equal = [
+                (f"{column} IS NULL", []) if v is None else (f"{column} = %s", [v]) for v in new
+            ]
+            tests.append(by_row(equal, "1 = 1"))
+        pks = [pk for some, _values in batch for pk in some]
+        among, given = backend.one_of(self.shape.pk, pks)
+        where, (sql, params) = f"WHERE {names.pk} {among}", joined(assignments, ", ")
+        expected = Expected((f"{names.table} {where}", given), len(pks), joined(tests, " AND "))
+        try:
+            backend.write((f"UPDATE {names.table} SET {sql} {where}", params + given), expected)
+        except IntegrityError as error:
+            raise BrokenConstraint.refusal() from error

@@ -1,1 +1,1 @@
-"""The one write path: lock, read, plan, ask, write, announce."""
+"""The one write path. ``operation.py`` has the steps that every write takes."""

@@ -1,4 +1,4 @@
-"""What the project hears of a write: a ``Move`` before it, and a ``Change`` after."""
+"""What describes a write: its ``Plan``, the ``Move`` that a veto sees, and its ``Change``."""
 
 from __future__ import annotations
 
@@ -8,7 +8,29 @@ from typing import Any
 
 from django.db.models import Model, QuerySet
 
-from ordering_app.engine.types import Action, Group, ListId, Ordering, Pk
+from ordering_app.engine.types import Action, Group, ListId, Ordering, Pk, Place
+
+
+@dataclass
+class Plan:
+    """What an operation is about to write. An empty plan changes nothing."""
+
+    #: The rows that change place, and the lists that they leave, enter or stay in.
+    pks: list[Pk] = field(default_factory=list)
+    lists: list[ListId] = field(default_factory=list)
+    #: The new keys, in the operation's ordering. Neighbours that make room are among them.
+    keys: dict[Pk, int] = field(default_factory=dict)
+    #: The keys that they replace, as far as they have been read.
+    old_keys: dict[Pk, int] = field(default_factory=dict)
+    #: The rows that change list, as they are stored now, by the list that they go to.
+    arrivals: dict[ListId, list[Place]] = field(default_factory=dict)
+    #: The new parents and the nodes above them, if they have been read.
+    ancestors: list[Place] | None = None
+
+    @property
+    def targets(self) -> dict[Pk, ListId]:
+        """The new list of each row that changes list."""
+        return {row.pk: target for target, rows in self.arrivals.items() for row in rows}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,8 +84,8 @@ class Change:
 
         Raise ``StaleOrder`` if anything else has changed the order since.
         """
-        from ordering_app.engine.writing.undo import undo  # It imports this module.
+        from ordering_app.engine.writing.restoring import Restore  # It imports this module.
 
-        return undo(self)
+        return Restore(self).run() if self else self
 
     undo.alters_data = True  # type: ignore[attr-defined]

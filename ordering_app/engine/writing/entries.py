@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeAlias
 
 from django.db import models, router, transaction
@@ -16,20 +17,20 @@ from django.db.models import Max
 from ordering_app._django.many_to_many import Relation
 from ordering_app._django.through_columns import ThroughColumn
 from ordering_app.engine import keys
+from ordering_app.engine.reading.arguments import RowResolver
 from ordering_app.engine.reading.entry_order import order_terms
 from ordering_app.engine.shape import KEY, has_lists, shape_of
 from ordering_app.engine.storage.locks import Locks
 from ordering_app.engine.storage.querysets import having
 from ordering_app.engine.storage.store import Store
-from ordering_app.engine.types import AnyQuerySet, Group, Pk, Place, Row, SortTerm, Versions
+from ordering_app.engine.types import Action, AnyQuerySet, Group, Pk, Place, Row, SortTerm, Versions
 from ordering_app.engine.values import as_stored, parse_id
 from ordering_app.engine.writing import inserts
-from ordering_app.engine.writing.changes import Change
-from ordering_app.engine.writing.holding import scope_for_write
+from ordering_app.engine.writing.changes import Change, Plan
 from ordering_app.engine.writing.lining_up import line_up
-from ordering_app.engine.writing.operation import Hooks, Operation
+from ordering_app.engine.writing.operation import Operation
 from ordering_app.engine.writing.sort_terms import nulls_last
-from ordering_app.engine.writing.sorting import by_list, exchange
+from ordering_app.engine.writing.sorting import KeysByList, by_list, exchange
 from ordering_app.exceptions import InvalidMove
 
 #: The entries' two foreign keys: to a manager's own instance, then to the rows that it gives.
@@ -42,17 +43,26 @@ class _EntriesChanged(Exception):
     pass
 
 
-class _Confirming(Hooks):
-    """Stops a write if, once it has the lock, its targets have other entries than were found."""
+class _Exchange(Operation):
+    """A reorder or a sort of an owner's entries, which ``look`` reads and ``arrange`` plans."""
 
-    def __init__(self, if_version: Versions, still_holds: Callable[[], bool]) -> None:
-        super().__init__(if_version)
-        self.still_holds = still_holds
+    def __init__(
+        self,
+        entries: Entries,
+        action: Action,
+        groups: set[Group],
+        look: Callable[[], Iterable[Place]],
+        arrange: Callable[[KeysByList], Plan],
+    ) -> None:
+        super().__init__(entries.model, entries.store, groups)
+        self.action, self.look, self.arrange, self._likely = action, look, arrange, groups
 
-    def require(self, locks: Locks, groups: set[Group]) -> None:
-        super().require(locks, groups)
-        if not self.still_holds():
-            raise _EntriesChanged
+    def read(self) -> None:
+        self.lists = by_list(self.store, self.look())
+        self.require(self.shape.groups_of(self.lists) or self._likely)
+
+    def plan(self) -> Plan:
+        return self.arrange(self.lists)
 
 
 @dataclass
@@ -108,13 +118,18 @@ class Entries:
         ids += [] if target is None else [f"{self.target.name}={target}"]
         groups |= {tuple(each if f == self.source else None for f in fields) for each in ids}
         locks = Locks(store, groups | self._groups(*owners))
-        return locks.hold(lambda: locks.require(self._groups(*owners)), work, between_lists=False)
+
+        def confirmed() -> None:
+            locks.require(self._groups(*owners))
+            work()
+
+        return locks.hold(confirmed, between_lists=False)
 
     def _groups(self, *owners: Pk) -> set[Group]:
         if len(shape_of(self.model).group_fields) == 1:
             return {(as_stored(self.source, owner),) for owner in owners}
         rows = self.of(*owners)
-        return scope_for_write(rows).groups(rows)
+        return RowResolver.for_write(rows).groups(rows)
 
     def missing(self, sides: Sides, own: Pk, ids: Sequence[Pk]) -> list[Pk]:
         """Return, in order and once each, the ``ids`` that no entry joins to ``own``."""
@@ -151,20 +166,17 @@ class Entries:
                 rows.filter(pk=pk).update(**{KEY: key})
             return
         store, shape = self.store, self.store.shape
-        operation = Operation(self.model, store, "reorder", self._groups(owner))
+        order = (*shape.list_attnames, *store.order)
+        # A multi-table child's lists may hold rows of its parent's too.
+        rows = store.rows().filter(**{self.source.attname: owner}).order_by(*order)
 
-        def work() -> None:
-            # A multi-table child's lists may hold rows of its parent's too.
-            rows = store.rows().filter(**{self.source.attname: owner})
-            rows = rows.order_by(*shape.list_attnames, *store.order)
-            lists = by_list(store, store.read(rows))
-            operation.require(shape.groups_of(lists))
-            found = self.of(owner).order_by(*shape.list_attnames, *store.order)
+        def plan(lists: KeysByList) -> Plan:
+            found = self.of(owner).order_by(*order)
             pairs = list(found.values_list(self.target.attname, shape.pk.attname))
             new = {pk for target, pk in pairs if self.target.get_prep_value(target) in added}
-            line_up(operation, lists, self._matched(targets, pairs), new)
+            return line_up(lists, self._matched(targets, pairs), new)
 
-        operation.run(work)
+        _Exchange(self, "reorder", self._groups(owner), lambda: store.read(rows), plan).run()
 
     def _matched(self, targets: Sequence[Pk], pairs: Iterable[tuple[Pk, Pk]]) -> list[Pk]:
         """Return the entries in the order of ``targets``.
@@ -190,7 +202,7 @@ class Entries:
     def find_and_write(
         self,
         find: Callable[[], _Found],
-        write: Callable[[_Found, Hooks], Change],
+        write: Callable[[_Found], Operation],
         if_version: Versions,
     ) -> Change:
         """Write to the entries that ``find`` returns, and start again if those change meanwhile.
@@ -198,9 +210,14 @@ class Entries:
         The entries decide which lists to lock, so they have to be found before the lock.
         """
         found = find()
+
+        def confirm() -> None:
+            if find() != found:
+                raise _EntriesChanged
+
         while True:
             try:
-                return write(found, _Confirming(if_version, lambda: find() == found))  # noqa: B023
+                return write(found).run(if_version, confirm)
             except _EntriesChanged:
                 found = find()
             except self.model.DoesNotExist:  # type: ignore[attr-defined]
@@ -214,7 +231,7 @@ class Entries:
         """Return, for each list of targets, the keys of their entries among those ``shown``."""
         given = [[(row, self._stored_value(row)) for row in targets] for targets in each]
         values = {value for targets in given for _row, value in targets if value is not None}
-        shown = scope_for_write(shown).queryset
+        shown = RowResolver.for_write(shown).queryset
         rows = shown.filter(having(self.target, values)).order_by() if values else shown.none()
         entries = self._by_target(rows.values_list(self.target.attname, "pk"))
         return [self._one_each(targets, entries, ignore_missing) for targets in given]
@@ -258,7 +275,7 @@ class Entries:
         return parse_id(self.target, row)
 
     def sort(
-        self, owner: Pk, targets: AnyQuerySet, order_by: Sequence[SortTerm], hooks: Hooks
+        self, owner: Pk, targets: AnyQuerySet, order_by: Sequence[SortTerm], if_version: Versions
     ) -> Change:
         """Reorder an owner's entries as ``targets.order_by()`` would their targets."""
         if not order_by:
@@ -271,13 +288,9 @@ class Entries:
         rows = targets.order_by(*terms).values_list(
             *(ThroughColumn(self.relation, owner, column) for column in columns)
         )
-        groups = self._groups(owner)
-        operation = Operation(self.model, store, "sort", groups, hooks)
 
-        def work() -> None:
-            places = (Place(pk, key, pk, tuple(list_id)) for pk, key, *list_id in rows.all())
-            wanted = by_list(store, places)
-            operation.require(shape.groups_of(wanted) or groups)
-            exchange(operation, wanted)
+        def look() -> Iterable[Place]:
+            return (Place(pk, key, pk, tuple(list_id)) for pk, key, *list_id in rows.all())
 
-        return operation.run(work)
+        sort = _Exchange(self, "sort", self._groups(owner), look, partial(exchange, store))
+        return sort.run(if_version)

@@ -1,15 +1,19 @@
-"""Finds keys for rows at a spot in a list, and makes room where there is none."""
+"""Finds keys for rows at a spot in a list, reading the neighbours that must make room."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
+
+from django.db.models import Max
 
 from ordering_app.engine import keys
-from ordering_app.engine.reading import named_pages
+from ordering_app.engine.shape import KEY
 from ordering_app.engine.storage.store import Store
-from ordering_app.engine.types import AnyQuerySet, ListId, Pk, Place
+from ordering_app.engine.types import ListId, Pk, Place
+
+T = TypeVar("T")
 
 
 class Spot(NamedTuple):
@@ -22,64 +26,50 @@ class Spot(NamedTuple):
 END = Spot()
 
 
-def spot_at(
-    store: Store,
-    target: ListId,
-    rows: Sequence[Place],
-    position: int,
-    among: AnyQuerySet | None = None,
-) -> Spot | None:
-    """Return the spot that gives a block this position, or None if it has it."""
-    forward = position >= 0
-    skip = min(position if forward else -position - 1, keys.LIMIT)
-    others = store.visible_list(target, forward=forward, among=among)
-    others = others.exclude(store.having([r.pk for r in rows]))
-    found: list[Place | None] = [*store.read(others[max(skip - 1, 0) : skip + 1], named_pages.read)]
-    if skip and not found:
-        return spot_at(store, target, rows, -1 if forward else 0, among)
-    near, far = (*([] if skip else [None]), *found, None)[:2]
-    previous, following = (near, far) if forward else (far, near)
-    # Hidden rows may lie between these neighbours; passing one is no change.
-    line = [place for place in (previous, *rows, following) if place]
-    if all(row.list == target for row in rows) and all(a.key < b.key for a, b in pairwise(line)):
+def fit(
+    rows: Sequence[Place], target: ListId, low: int | None, high: int | None
+) -> dict[Pk, int] | None:
+    """Return keys for rows that go between two neighbours' keys, or none if they are there.
+
+    The result is None where two keys are not enough to tell, and ``make_room()`` must read
+    more: when there is no gap, or when keys are tied or missing.
+    """
+    staying = all(row.list == target for row in rows)
+    line = [key for key in (low, *(row.key for row in rows if staying), high) if key is not None]
+    if keys.UNPLACED in line or len(set(line)) < len(line):
         return None
-    return Spot(following)
+    if staying and all(one < other for one, other in pairwise(line)):
+        return {}
+    new = keys.between(low, high, len(rows))
+    return None if new is None else dict(zip([row.pk for row in rows], new, strict=True))
 
 
-def plan(
-    store: Store, target: ListId, pks: Sequence[Pk], spot: Spot, *, keyless: bool = True
-) -> dict[Pk, int]:
+def make_room(store: Store, target: ListId, pks: Sequence[Any], spot: Spot) -> dict[Any, int]:
     """Return the keys to write so that ``pks`` follow each other at ``spot``.
 
-    The result is empty if they already do, and includes any rows respaced. Unless one of
-    them may be ``keyless``, the rows that a named ordering has no key for need not be found.
+    The result is empty if they already do, and includes any neighbours that are respaced.
     """
     anchor, moving = spot.anchor, set(pks)
 
-    def side(*, forward: bool, count: int) -> list[Place]:
-        # The rows on one side of the spot, nearest first, with the moving ones.
+    def side(radius: int, *, forward: bool) -> list[Place]:
+        # The rows on one side of the spot, nearest first, with any moving ones among them.
         if anchor is None and forward:
             return []
         own = [anchor] if anchor and forward != spot.after else []
-        if own and count == 1 and own[0].pk not in moving:
-            return own
-        return own + store.scan(
-            target, anchor, forward=forward, limit=count + len(pks), keyless=keyless
-        )
+        return own + store.scan(target, anchor, forward=forward, limit=radius + 1 + len(pks))
 
-    before, after = side(forward=False, count=1), side(forward=True, count=1)
-    if [*reversed(_leading(before, moving)), *_leading(after, moving)] == list(pks):
-        return {}
     radius = 0
     while True:
+        before, after = side(radius, forward=False), side(radius, forward=True)
+        if [*reversed(_leading(before, moving)), *_leading(after, moving)] == list(pks):
+            return {}
         before, after = ([p for p in rows if p.pk not in moving] for rows in (before, after))
         low, high = (rows[radius].key if len(rows) > radius else None for rows in (before, after))
-        window = [*(p.pk for p in reversed(before[:radius])), *pks, *(p.pk for p in after[:radius])]
-        new = (keys.respace if radius else keys.between)(low, high, len(window))
-        if new is not None:
-            return dict(zip(window, new, strict=True))
-        radius = radius * 2 or 2
-        before, after = side(forward=False, count=radius + 1), side(forward=True, count=radius + 1)
+        window: dict[Any, int | None] = {p.pk: p.key for p in reversed(before[:radius])}
+        window |= dict.fromkeys(pks) | {p.pk: p.key for p in after[:radius]}
+        if new := keys.fill(window, low, high):
+            return new
+        radius = radius * 8 or 8
 
 
 def _leading(rows: list[Place], moving: Collection[Pk]) -> list[Pk]:
@@ -87,11 +77,24 @@ def _leading(rows: list[Place], moving: Collection[Pk]) -> list[Pk]:
     return [row.pk for row in rows[:end]]
 
 
-def append(store: Store, target: ListId, count: int) -> list[int]:
-    """Return keys for new rows at the end of a list, making room if keys ran out."""
-    new: list[Any] = [object() for _ in range(count)]
-    planned = plan(store, target, new, END)
-    result = [planned.pop(row) for row in new]
-    if planned:
-        store.write(planned)
-    return result
+def at_end(store: Store, targets: Mapping[T, ListId]) -> dict[T | Pk, int]:
+    """Return the keys that put rows last in lists that they are not in yet, in the order given.
+
+    This is for the default order. A row that has no primary key yet may be any object.
+    """
+    lists = set(targets.values())
+    if len(lists) == 1:
+        return make_room(store, lists.pop(), list(targets), END)
+    rows = store.rows().filter(store.shape.covering(lists)).order_by()
+    ends = rows.values_list(*store.shape.list_attnames).annotate(Max(KEY))
+    stored = {tuple(values): key for *values, key in ends}
+    same = store.same_lists([*targets.values(), *stored])
+    last = {same[list_id]: key for list_id, key in stored.items()}
+    blocks: dict[ListId, list[T]] = {}
+    for row, list_id in targets.items():
+        blocks.setdefault(same[list_id], []).append(row)
+    new: dict[T | Pk, int] = {}
+    for list_id, block in blocks.items():
+        fitted = keys.fill(dict.fromkeys(block), last.get(list_id))
+        new.update(fitted or make_room(store, list_id, block, END))
+    return new

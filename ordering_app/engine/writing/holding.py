@@ -1,4 +1,4 @@
-"""Several steps as one: holding the locks of some rows, and reading their version."""
+"""Holds the locks of some rows across several steps, such as saving a row and then placing it."""
 
 from __future__ import annotations
 
@@ -9,38 +9,78 @@ from django.db import connections, router
 from django.db.models import ForeignKey, Model
 from django.db.transaction import TransactionManagementError
 
-from ordering_app.engine.reading import tallies
-from ordering_app.engine.reading.arguments import Scope
+from ordering_app.engine.reading.arguments import RowResolver
 from ordering_app.engine.shape import shape_of
+from ordering_app.engine.storage import tallies
 from ordering_app.engine.storage.locks import Locks
-from ordering_app.engine.storage.store import Store
-from ordering_app.engine.storage.versions import get_versions
-from ordering_app.engine.types import AnyQuerySet, Group, Into, Row
+from ordering_app.engine.types import AnyQuerySet, Group, Into, Pk, Place, Row
 from ordering_app.engine.values import as_stored
-from ordering_app.engine.writing.operation import Hooks
 
 T = TypeVar("T")
 
 
-def scope_for_write(queryset: AnyQuerySet, given: Iterable[object] = ()) -> Scope:
-    """Begin a write, which may have to read before it knows what to lock."""
-    scope = Scope(queryset, given)
-    scope.store.backend.begin_writing()
-    return scope
+class HeldLocks:
+    """The locks of some rows, which the writes made inside ``run()`` do not take again.
 
+    ``rows`` defaults to the whole queryset. ``into`` adds the groups that they will move to or,
+    with no rows, the group that a new row will join.
+    ``stored_into`` stands for an ``into`` whose values are as stored, by attname.
+    """
 
-def get_version(queryset: AnyQuerySet) -> str | None:
-    """Return the version of the one group that a queryset's rows are in, if one."""
-    shape = shape_of(queryset.model)
-    names = shape.group_attnames
-    groups = list(queryset.order_by().values_list(*names).distinct()[:2]) if names else [()]
-    return get_versions(Store(shape, queryset.db), groups)[groups[0]] if len(groups) == 1 else None
+    def __init__(
+        self,
+        queryset: AnyQuerySet,
+        *,
+        rows: Iterable[Row] | None = None,
+        into: Into | None = None,
+        stored_into: Into | None = None,
+    ) -> None:
+        given = list(rows or ())
+        self.resolver = resolver = RowResolver.for_write(queryset, given)
+        self.pks = None if rows is None else resolver.pks(given)
+        self.into = stored_into if into is None else resolver.parse_into(into)
+        #: Where the ``rows`` are stored, once the locks are held.
+        self.places: dict[Pk, Place] = {}
+        self.groups = self._with_targets(
+            resolver.likely_groups(self.pks) if self.pks else self._stored_groups()
+        )
+        self.locks = Locks(resolver.store, self.groups)
+
+    def _stored_groups(self) -> set[Group]:
+        resolver = self.resolver
+        if self.pks is None:
+            return resolver.groups(resolver.queryset)
+        self.places = resolver.find(self.pks)
+        return resolver.shape.groups_of(place.list for place in self.places.values())
+
+    def _with_targets(self, found: set[Group]) -> set[Group]:
+        shape = self.resolver.shape
+        blank = {tuple(field.get_default() for field in shape.group_fields)}
+        sources = found or (blank if self.into is not None or not shape.group_fields else set())
+        return found | shape.regrouped(sources, self.into or {})
+
+    def run(self, work: Callable[[], T], *, between_lists: bool = True) -> T:
+        def confirmed() -> T:
+            self.groups = self._with_targets(self._stored_groups())
+            self.locks.require(self.groups)
+            self.confirm()
+            return work()
+
+        return self.locks.hold(confirmed, between_lists=between_lists)
+
+    def confirm(self) -> None:
+        """Make any checks that need the locks, before the work begins."""
+
+    @property
+    def versions(self) -> dict[Group, str]:
+        """The versions that ``run()`` left."""
+        return self.locks.versions_left(self.groups)
 
 
 def lock(queryset: AnyQuerySet) -> None:
-    if Scope(queryset).store.connection.get_autocommit():
+    if RowResolver(queryset).store.connection.get_autocommit():
         raise TransactionManagementError("Call lock_lists() inside transaction.atomic().")
-    Hold(queryset).run(lambda: None)
+    HeldLocks(queryset).run(lambda: None)
 
 
 def database_for_delete(row: Model, args: Sequence[object], kwargs: Mapping[str, object]) -> str:
@@ -60,15 +100,15 @@ def delete(queryset: AnyQuerySet, work: Callable[[], T]) -> T:
     shape = shape_of(queryset.model)
     if not (shape.is_tree or shape.ordering_model):
         return work()
-    hold = Hold(queryset)
+    held = HeldLocks(queryset)
 
     def counted() -> T:
         result = work()
         if shape.is_tree and result != (0, {}):
-            tallies.note_delete(hold.scope.store, hold.versions.values())
+            tallies.note_delete(held.resolver.store, held.versions.values())
         return result
 
-    return hold.run(counted)
+    return held.run(counted)
 
 
 def run_saving(
@@ -84,59 +124,6 @@ def run_saving(
             group[field.attname] = as_stored(field, value)
     if new and len(group) < len(fields):  # The model may fill in the rest as it is saved.
         return work()
-    hold = Hold(queryset, rows=[] if new else None, checked=group)
-    return hold.run(work, between_lists=not new)
-
-
-class Hold:
-    """The locks of some rows, which the writes made inside ``run()`` do not take again.
-
-    ``rows`` defaults to the whole queryset. ``into`` adds the groups that they
-    will move to or, with no rows, the group that a new row will join. ``checked``
-    stands for an ``into`` that holds stored values already.
-    """
-
-    def __init__(
-        self,
-        queryset: AnyQuerySet,
-        *,
-        rows: Iterable[Row] | None = None,
-        into: Into | None = None,
-        checked: Into | None = None,
-        hooks: Hooks | None = None,
-    ) -> None:
-        given = list(rows or ())
-        self.scope = scope = scope_for_write(queryset, given)
-        self.pks = None if rows is None else scope.pks(given)
-        self.into = checked if into is None else scope.parse_into(into)
-        self.hooks = hooks or Hooks()
-        self._groups = self._with_targets(
-            scope.guess_groups(self.pks) if self.pks else self._stored_groups()
-        )
-        self.locks = Locks(scope.store, self._groups, exact=self.hooks.if_version is not None)
-
-    def _stored_groups(self) -> set[Group]:
-        scope = self.scope
-        if self.pks is None:
-            return scope.groups(scope.queryset)
-        places = scope.find(self.pks) if self.pks else {}
-        self.hooks.found(places)
-        return scope.shape.groups_of(place.list for place in places.values())
-
-    def _with_targets(self, found: set[Group]) -> set[Group]:
-        shape, values = self.scope.shape, self.into or {}
-        blank = {tuple(field.get_default() for field in shape.group_fields)}
-        sources = found or (blank if self.into is not None or not shape.group_fields else set())
-        return found | shape.regrouped(sources, values)
-
-    def _confirm(self) -> None:
-        self._groups = self._with_targets(self._stored_groups())
-        self.hooks.require(self.locks, self._groups)
-
-    def run(self, work: Callable[[], T], *, between_lists: bool = True) -> T:
-        return self.locks.hold(self._confirm, work, between_lists=between_lists)
-
-    @property
-    def versions(self) -> dict[Group, str]:
-        """The versions that ``run()`` left."""
-        return self.locks.tokens(self._groups, changed=True)
+    return HeldLocks(queryset, rows=[] if new else None, stored_into=group).run(
+        work, between_lists=not new
+    )

@@ -7,34 +7,28 @@ from collections.abc import Collection, Mapping, Sequence
 
 from ordering_app.engine import keys
 from ordering_app.engine.types import Pk
-from ordering_app.engine.writing.operation import Operation, approve
-from ordering_app.engine.writing.sorting import Wanted
+from ordering_app.engine.writing.changes import Plan
+from ordering_app.engine.writing.sorting import KeysByList
 
 
-def line_up(
-    operation: Operation, lists: Wanted, wanted: Sequence[Pk], appended: Collection[Pk]
-) -> None:
-    """Put the rows ``wanted`` in that order, each within its list.
+def line_up(lists: KeysByList, wanted: Sequence[Pk], appended: Collection[Pk]) -> Plan:
+    """Plan to put the rows ``wanted`` in that order, each within its list.
 
-    ``lists`` has every row of theirs, in the order that they have. A row that
-    was just ``appended`` moves rather than an older one.
+    ``lists`` has every row of those lists, in the order that they have now. Where there is a
+    choice, a row that was just ``appended`` moves rather than an older one.
     """
-    store = operation.store
-    changed, moved, new, old = [], [], dict[Pk, int](), dict[Pk, int]()
+    plan = Plan()
     for list_id, current in lists.items():
         rows = [pk for pk in wanted if pk in current]
         staying = _staying(current, rows, appended)
-        if moving := [pk for pk in rows if pk not in staying]:
-            changed.append(list_id)
-            moved += moving
-            new |= _new_keys(_line(current, rows, staying), current, set(moving))
-            old |= current
-    if moved:
-        approve(store, operation.action, moved)
-        operation.replaces(store, new, {pk: old[pk] for pk in new})
-        with operation.save_signals({pk: new[pk] for pk in moved}):
-            store.write(new)
-        operation.placed(changed, moved)
+        if moving := dict.fromkeys(pk for pk in rows if pk not in staying):
+            line = _line(current, rows, staying)
+            new = keys.fill({pk: None if pk in moving else current[pk] for pk in line})
+            plan.lists.append(list_id)
+            plan.pks += moving
+            plan.keys |= new
+            plan.old_keys |= {pk: current[pk] for pk in new}
+    return plan
 
 
 def _staying(current: Mapping[Pk, int], rows: Sequence[Pk], appended: Collection[Pk]) -> set[Pk]:
@@ -71,23 +65,3 @@ def _line(current: Mapping[Pk, int], rows: Sequence[Pk], staying: Collection[Pk]
         anchor = at if pk in staying else anchor
         places[pk] = (index[rows[anchor]], at - anchor)
     return sorted(places, key=places.__getitem__)
-
-
-def _new_keys(line: Sequence[Pk], current: Mapping[Pk, int], moving: set[Pk]) -> dict[Pk, int]:
-    """Return keys for the moving rows, and for any neighbours that must make room."""
-    held = [None if pk in moving else current[pk] for pk in line]
-    for start in range(len(line)):
-        low, high, radius = start, start, 0
-        while held[start] is None:
-            while high < len(line) and held[high] is None:
-                high += 1
-            bounds = (held[low - 1] if low else None, held[high] if high < len(line) else None)
-            found = (keys.respace if radius else keys.between)(*bounds, high - low)
-            if found is not None:
-                held[low:high] = found
-            radius = radius * 2 or 2
-            low, high = max(low - radius, 0), min(high + radius, len(line))
-    pairs = zip(line, held, strict=True)
-    return {
-        pk: key for pk, key in pairs if key is not None and (pk in moving or key != current[pk])
-    }

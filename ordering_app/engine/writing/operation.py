@@ -1,175 +1,171 @@
-"""What every write goes through: its locks, the veto, the signals and its ``Change``."""
+"""The steps that every write takes: lock, read, plan, check the rules, write and announce."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+import abc
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, ClassVar, TypeVar
 
-from django.core.exceptions import ValidationError
 from django.db import models, transaction
 from django.db.models.signals import post_save, pre_save
 
 from ordering_app.conf import get_setting
+from ordering_app.engine.instances import remember
 from ordering_app.engine.shape import KEY
 from ordering_app.engine.storage.locks import Locks
 from ordering_app.engine.storage.store import Store
-from ordering_app.engine.storage.versions import group_of_token
-from ordering_app.engine.types import Action, Fragment, Group, ListId, Pk, Place, Versions
-from ordering_app.engine.writing.changes import Change, Move, Replaced
-from ordering_app.exceptions import InvalidMove, StaleOrder
+from ordering_app.engine.types import Action, Group, Pk, Place, Versions
+from ordering_app.engine.writing import followers, gaps, rules
+from ordering_app.engine.writing.changes import Change, Plan, Replaced
 from ordering_app.signals import order_changed
 
-
-class Hooks:
-    """What a caller adds to a write. Each runs under its locks, and may raise to stop it."""
-
-    def __init__(self, if_version: Versions = None) -> None:
-        self.if_version = [if_version] if isinstance(if_version, str) else if_version
-
-    def require(self, locks: Locks, groups: set[Group]) -> None:
-        """Start again unless these groups are locked; then check their versions."""
-        locks.require(groups)
-        if groups and self.if_version is not None:
-            self.check_versions(locks.tokens(groups, changed=False))
-
-    def check_versions(self, current: Mapping[Group, str]) -> None:
-        """Require some of ``if_version`` to be of these groups, and all such to be current."""
-        touched = set(map(group_of_token, current.values()))
-        # The API's ETag begins with a version, and serves as one.
-        given = (re.split("[.~]", each)[0] for each in self.if_version or () if each)
-        sent = {each for each in given if group_of_token(each) in touched}
-        if not sent or not sent <= set(current.values()):
-            raise StaleOrder("The list has changed since that version. Read it again, then retry.")
-
-    def found(self, places: Mapping[Pk, Place]) -> None:
-        """Hear where the rows, anchor and parent of a move are stored."""
-
-    def arriving(self, rows: Sequence[Place], target: ListId) -> None:
-        """Hear that rows are about to go to another list."""
-
-    def done(self, change: Change, versions: Mapping[Group, str]) -> None:
-        """Hear the result before it is committed, with the versions that it leaves."""
+T = TypeVar("T")
 
 
-class Operation:
-    def __init__(
-        self,
-        model: type[models.Model],
-        store: Store,
-        action: Action,
-        groups: Iterable[Group],
-        hooks: Hooks | None = None,
-    ) -> None:
-        self.model, self.store, self.action = model, store, action
-        self.hooks = hooks or Hooks()
-        self.locks = Locks(store, groups, exact=self.hooks.if_version is not None)
+class Operation(abc.ABC):
+    """One write. A subclass checks its arguments as it is made, and says what to read and plan.
 
-    def run(
-        self, work: Callable[[], None], reads: Sequence[Fragment] = (), *, saves: bool = False
-    ) -> Change:
-        """Call ``work`` under the locks.
+    Under the lock, the steps may run more than once: again if more locks turn out to be
+    needed, or after a lost deadlock.
+    """
 
-        If it ``saves`` more than the order, it is neither repeated after a
-        deadlock nor rolled back for leaving the order alone.
+    action: Action
+    #: False if it also saves something of the caller's, and so must neither be repeated after a
+    #: deadlock, nor be rolled back for leaving the order alone.
+    repeatable: ClassVar[bool] = True
+
+    def __init__(self, model: type[models.Model], store: Store, groups: Iterable[Group]) -> None:
+        self.model, self.store, self.shape = model, store, store.shape
+        self.locks = Locks(store, groups)
+        #: The caller's instances of the rows that are placed. They are brought up to date.
+        self.instances: Sequence[models.Model] = ()
+        #: What ``read()`` found: the groups concerned, and where the named rows are stored.
+        self.groups: set[Group] = set()
+        self.places: dict[Pk, Place] = {}
+
+    def run(self, if_version: Versions = None, confirm: Callable[[], None] | None = None) -> Change:
+        """Take the steps for a manager's call. ``editing.Edit`` adds a user's to the same.
+
+        ``confirm`` checks again, under the lock, whatever the caller had read before it.
         """
 
-        def attempt() -> bool:
-            self.replaced = Replaced(self.model, self.store.using)
-            self._groups: set[Group] = set()
-            self._lists: list[ListId] = []
-            self._pks: list[Pk] = []
-            work()
-            self._change = self._announce()
-            return saves or bool(self._change)
+        def steps() -> Change:
+            self.read()
+            self.locks.check_expected(self.groups)
+            if confirm:
+                confirm()
+            plan = self.plan()
+            self.check_rules(plan)
+            return self.write(plan)
 
-        self.locks.run(attempt, reads, repeatable=not saves)
-        return self._change
+        return self.under_lock(steps, if_version)
+
+    def under_lock(self, steps: Callable[[], T], if_version: Versions = None) -> T:
+        if if_version is not None:
+            self.locks.expected = if_version
+        result = self.locks.run(steps, repeatable=self.repeatable)
+        if self.instances:
+            self._update_instances()
+        return result
+
+    @abc.abstractmethod
+    def read(self) -> None:
+        """Read where the rows are stored now, and name their groups to ``require()``."""
 
     def require(self, groups: set[Group]) -> None:
-        """Name the groups that the write turns out to concern."""
-        self.hooks.require(self.locks, groups)
-        self._groups |= groups
+        self.locks.require(groups)
+        self.groups = groups
 
-    def replaces(self, store: Store, keys: dict[Pk, int], old: dict[Pk, int]) -> None:
-        """Note the keys that ``keys`` are about to replace. Those not in ``old`` are read.
+    @abc.abstractmethod
+    def plan(self) -> Plan:
+        """Work out what to write."""
 
-        Both are kept as they are, since a sort's are large.
-        """
-        if len(old) < len(keys):
-            old |= {place.pk: place.key for place in store.places(keys.keys() - old.keys())}
-        replaced, name = self.replaced, None if store.ordering is None else store.ordering.pk
-        replaced.keys[name] = old | replaced.keys[name] if name in replaced.keys else old
-        if store.ordering is self.store.ordering:
-            replaced.written = replaced.written | keys if replaced.written else keys
+    def check_rules(self, plan: Plan) -> None:
+        rules.check(self.store, self.action, plan)
 
-    def placed(self, lists: Iterable[ListId], pks: Iterable[Pk]) -> None:
-        """Note the lists that have changed, and the rows that were placed in them."""
-        self._lists += lists
-        self._pks = list(dict.fromkeys([*self._pks, *pks]) if self._pks else pks)
+    def write(self, plan: Plan) -> Change:
+        """Carry out a plan, noting what it replaces so that it can be undone."""
+        self.replaced = Replaced(self.model, self.store.using, written=plan.keys)
+        if plan.keys:
+            self._note_keys(self.store, plan.keys, plan.old_keys)
+            self.replaced.lists = {p.pk: p.list for rows in plan.arrivals.values() for p in rows}
+            with self.save_signals(plan):
+                self.write_places(plan)
+                if plan.arrivals:
+                    followers.follow(self.store, plan, self.replaced)
+                self.write_more()
+        return self.announce(plan)
+
+    def write_places(self, plan: Plan) -> None:
+        if self.store.ordering is None:
+            self.store.write(plan.keys, plan.targets)
+            return
+        if plan.arrivals:  # A row's list is the same in every ordering.
+            default = self.store.in_ordering(None)
+            keys = self.default_keys(default, plan)
+            self._note_keys(default, keys, {})
+            default.write(keys, plan.targets)
+        self.store.write(plan.keys)
+
+    def default_keys(self, default: Store, plan: Plan) -> dict[Pk, int]:
+        """Return the default order's keys, when rows change list in a named ordering."""
+        return gaps.at_end(default, plan.targets)
+
+    def write_more(self) -> None:  # noqa: B027
+        """Write whatever must wait until the rows, and all that follows them, are in place."""
+
+    def _note_keys(self, store: Store, new: Mapping[Pk, int], old: dict[Pk, int]) -> None:
+        if len(old) < len(new):  # Not copied, because a sort's keys are many.
+            old |= {place.pk: place.key for place in store.places(new.keys() - old.keys())}
+        self.replaced.keys[None if store.ordering is None else store.ordering.pk] = old
 
     @contextmanager
-    def save_signals(self, keys: Mapping[Pk, int], target: ListId | None = None) -> Iterator[None]:
-        """Send ``pre_save`` and ``post_save`` around a write, if the project asks."""
+    def save_signals(self, plan: Plan) -> Iterator[None]:
+        """Send ``pre_save`` and ``post_save`` around a write, if the project asks for them."""
         if not get_setting("SEND_SAVE_SIGNALS"):
             yield
             return
-        store, shape = self.store, self.store.shape
-        values = {} if target is None else shape.lookups(target)
-        names = frozenset({KEY, *(f.name for f in shape.list_fields if f.attname in values)})
-        common: dict[str, Any] = {"raw": False, "using": store.using, "update_fields": names}
-        rows = list(self.model._base_manager.using(store.using).filter(store.having(keys)))
-        for row in rows:
+        store, shape, targets = self.store, self.shape, plan.targets
+        saves: list[dict[str, Any]] = []
+        for row in self.model._base_manager.using(store.using).filter(store.having(plan.pks)):
+            pk, names = shape.pk_of(row), {KEY}
             if store.ordering is None:
-                setattr(row, KEY, keys[shape.pk_of(row)])
-            for name, value in values.items():
-                setattr(row, name, value)
-            pre_save.send(type(row), instance=row, **common)
+                setattr(row, KEY, plan.keys[pk])
+            for field, value in store.list_values(targets[pk]).items() if pk in targets else ():
+                setattr(row, field.attname, value)
+                names.add(field.name)
+            saves.append({"sender": type(row), "instance": row, "update_fields": frozenset(names)})
+            pre_save.send(**saves[-1], raw=False, using=store.using)
         yield
-        for row in rows:
-            post_save.send(type(row), instance=row, created=False, **common)
+        for each in saves:
+            post_save.send(**each, created=False, raw=False, using=store.using)
 
-    def _announce(self) -> Change:
+    def announce(self, plan: Plan) -> Change:
         """Describe the write, and send ``order_changed`` once it is committed."""
-        shape, using = self.store.shape, self.store.using
+        shape, using = self.shape, self.store.using
+        self.locks.set_changed(self.groups if plan.keys or plan.lists else ())
+        self.replaced.earlier = self.locks.versions_found(self.groups)
+        self.replaced.versions = self.locks.versions_left(self.groups)
         change = Change(
             action=self.action,
-            lists=[shape.lookups(list_id) for list_id in dict.fromkeys(self._lists)],
-            pks=self._pks,
+            lists=[shape.lookups(list_id) for list_id in dict.fromkeys(plan.lists)],
+            pks=plan.pks,
             ordering=self.store.ordering,
             _replaced=self.replaced,
         )
-        self.replaced.earlier = self.locks.tokens(self._groups, changed=False)
-        self.replaced.versions = self.locks.tokens(self._groups, changed=bool(change))
-        self.hooks.done(change, self.replaced.versions)
         if change and order_changed.has_listeners(shape.model):
             transaction.on_commit(
                 lambda: order_changed.send(shape.model, change=change, using=using), using
             )
         return change
 
+    def final_places(self, pks: Sequence[Pk]) -> Iterable[Place]:
+        """Return where some rows are in the default order, now that the write is done."""
+        return self.store.in_ordering(None).places(pks)
 
-def approve(
-    store: Store,
-    action: Action,
-    pks: Collection[Pk],
-    arriving: Collection[Place] = (),
-    target: ListId = (),
-) -> None:
-    """Let the model veto a change."""
-    model = store.shape.model
-    if getattr(model.validate_move, "allows_all", False):
-        return
-    into = {}
-    for index, (column, value) in enumerate(zip(store.shape.list_fields, target, strict=False)):
-        if any(place.list[index] != value for place in arriving):
-            into[column.name] = value
-            if isinstance(column, models.ForeignKey) and value is not None:
-                related = column.related_model._base_manager.using(store.using)
-                into[column.name] = related.get(**{column.target_field.attname: value})
-    rows = store.rows().filter(store.having(pks))
-    try:
-        model.validate_move(Move(action=action, rows=rows, into=into, ordering=store.ordering))
-    except ValidationError as error:
-        raise InvalidMove(" ".join(error.messages)) from error
+    def _update_instances(self) -> None:
+        rows = {self.shape.pk_of(row): row for row in self.instances}
+        for place in self.final_places(list(rows)):
+            remember(rows[place.pk], self.shape.lookups(place.list), self.store.using)
+            setattr(rows[place.pk], KEY, place.key)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import TypeVar
+from contextlib import AbstractContextManager, nullcontext
+from typing import Generic, TypeVar
 
 from django.db import models, router
 
@@ -12,9 +13,9 @@ from ordering_app.engine.shape import KEY, shape_of
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import AnyField, ListId, Place, parent_of, under
 from ordering_app.engine.values import as_stored
-from ordering_app.engine.writing import moves, subtrees
-from ordering_app.engine.writing.gaps import END
-from ordering_app.engine.writing.operation import Operation, approve
+from ordering_app.engine.writing import gaps, inserts, rules
+from ordering_app.engine.writing.changes import Change, Plan
+from ordering_app.engine.writing.operation import Operation
 
 T = TypeVar("T")
 
@@ -32,91 +33,98 @@ def changed_values(
     return {name: value for name, value in now.items() if (name, value) not in known.items()}
 
 
-def _stored_and_target(
-    store: Store, instance: models.Model, changed: Mapping[str, object]
-) -> tuple[Place, ListId] | None:
-    shape = store.shape
-    for place in store.places([shape.pk_of(instance)]):
-        return place, shape.replace(place.list, changed)
-    return None
-
-
-def _require_parent_in_group(store: Store, target: ListId) -> None:
-    if store.shape.group_fields and store.shape.is_tree and parent_of(target) is not None:
-        parent = store.rows().filter(**{store.shape.link.attname: parent_of(target)}).order_by()
-        for place in store.read(parent):
-            subtrees.require_same_group(store, place.list, target)
+def arrival(store: Store, place: Place, target: ListId) -> Plan:
+    """Return the plan, without its keys, for one row that goes to another list."""
+    if store.same_list(place.list, target):
+        return Plan()
+    old_keys = {place.pk: place.key}
+    return Plan([place.pk], [target, place.list], old_keys=old_keys, arrivals={target: [place]})
 
 
 def update(
     instance: models.Model,
     using: str,
     changed: Mapping[str, object],
-    write: Callable[[Mapping[str, object]], T],
+    save: Callable[[Mapping[str, object]], T],
 ) -> T:
     """Save a row whose list the caller changed: a move to the end of the new list.
 
-    ``write`` updates the row, with these values for the key and the list fields.
+    ``save`` updates the row, with these values for the key and the list fields.
     """
-    shape = shape_of(type(instance))
-    store = Store(shape, using)
-    known = loaded(instance)
-    guesses = [{**changed, **known}, {**known, **changed}]
-    groups = {tuple(map(guess.get, shape.group_attnames)) for guess in guesses}
-    operation = Operation(type(instance), store, "move", groups)
+    operation = _Save(instance, using, changed, save)
+    if change := operation.run():
+        setattr(instance, KEY, operation.replaced.written[operation.pk])
+    remember(instance, change.lists[0] if change else changed, using)
+    return operation.result
+
+
+class _Save(Operation, Generic[T]):
+    action = "move"
+    repeatable = False
     result: T
-    stored = changed
 
-    def save(values: Mapping[str, object]) -> None:
-        nonlocal result
-        result = write(values)
+    def __init__(
+        self,
+        instance: models.Model,
+        using: str,
+        changed: Mapping[str, object],
+        save: Callable[[Mapping[str, object]], T],
+    ) -> None:
+        shape, known = shape_of(type(instance)), loaded(instance)
+        self.pk, self.changed, self.save = shape.pk_of(instance), changed, save
+        old_and_new = [{**changed, **known}, {**known, **changed}]
+        groups = {tuple(map(values.get, shape.group_attnames)) for values in old_and_new}
+        super().__init__(type(instance), Store(shape, using), groups)
 
-    def work() -> None:
-        nonlocal stored
-        found = _stored_and_target(store, instance, changed)
-        if found is None or store.same_list(found[0].list, found[1]):
-            save(changed)
-            return
-        place, target = found
-        operation.require(shape.groups_of([place.list, target]))
-        _require_parent_in_group(store, target)
-        moves.relocate(operation, [place], target, END, lambda key: save({**changed, KEY: key}))
-        stored = shape.lookups(target)
+    def read(self) -> None:
+        self._plan = Plan()
+        for place in self.store.places([self.pk]):
+            self._plan = arrival(self.store, place, self.shape.replace(place.list, self.changed))
+        self.require(self.shape.groups_of(self._plan.lists))
 
-    if operation.run(work, saves=True):
-        setattr(instance, KEY, operation.replaced.written[shape.pk_of(instance)])
-    remember(instance, stored, using)
-    return result
+    def plan(self) -> Plan:
+        if self._plan.arrivals:
+            self._plan.keys = gaps.at_end(self.store, self._plan.targets)
+        return self._plan
+
+    def write(self, plan: Plan) -> Change:
+        if not plan.keys:  # It stays in its list, or is not stored.
+            self.result = self.save(self.changed)
+        return super().write(plan)
+
+    def write_places(self, plan: Plan) -> None:
+        if respaced := {pk: key for pk, key in plan.keys.items() if pk != self.pk}:
+            self.store.write(respaced)
+        self.result = self.save({**self.changed, KEY: plan.keys[self.pk]})
+
+    def save_signals(self, plan: Plan) -> AbstractContextManager[None]:  # type: ignore[override]
+        return nullcontext()  # save() sends its own.
 
 
 def validate(instance: models.Model, using: str) -> None:
     """Raise what save() would raise for the instance's list, and write nothing."""
-    shape = shape_of(type(instance))
+    shape, own = shape_of(type(instance)), instance.__dict__
     store = Store(shape, using)
-    values = [
-        (f, instance.__dict__[f.attname])
-        for f in shape.list_fields
-        if f.attname in instance.__dict__
-    ]
-    changed = changed_values(instance, store.using, values)
-    if not changed:
+    values = [(field, own[field.attname]) for field in shape.list_fields if field.attname in own]
+    if not (changed := changed_values(instance, using, values)):
         return
-    found = None if instance.pk is None else _stored_and_target(store, instance, changed)
-    if found is None:
-        target = tuple(as_stored(f, getattr(instance, f.attname)) for f in shape.list_fields)
-        # A view may still fill in the group, after the form has been validated.
-        if None not in shape.group_of(target):
-            _require_parent_in_group(store, target)
-    elif not store.same_list(found[0].list, found[1]):
-        place, target = found
-        _require_parent_in_group(store, target)
-        subtrees.require_no_cycle(store, [place], target)
-        approve(store, "move", [place.pk], [place], target)
+    for place in [] if instance.pk is None else store.places([shape.pk_of(instance)]):
+        rules.check(store, "move", arrival(store, place, shape.replace(place.list, changed)))
+        return
+    target = tuple(map(as_stored, shape.list_fields, shape.list_of(instance)))
+    # A blank group may still be filled in: by a view, or from the parent.
+    blank = any(map(inserts.is_blank, shape.group_fields, shape.group_of(target)))
+    if shape.is_tree and shape.group_fields and parent_of(target) is not None and not blank:
+        parent = store.rows().filter(**{shape.link.attname: parent_of(target)}).order_by()
+        for place in store.read(parent):
+            rules.require_same_group(store, place.list, target)
 
 
 def validate_parent(store: Store, node: models.Model) -> None:
     """Raise if a node could not move under its parent, though it may be stored there."""
     target = tuple(map(as_stored, store.shape.list_fields, store.shape.list_of(node)))
-    _require_parent_in_group(store, target)
     for place in store.places([store.shape.pk_of(node)]):
-        subtrees.require_no_cycle(store, [place._replace(list=under(None, target))], target)
+        as_root = place._replace(list=under(None, target))
+        tree = rules.PlannedTree(store, Plan(arrivals={target: [as_root]}))
+        tree.require_same_groups()
+        tree.require_no_cycle()

@@ -1,18 +1,20 @@
-"""Sorting and reordering: rows exchange the places that they hold between them."""
+"""Sorting, reordering and arranging: rows exchange the places that they hold between them."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import groupby
 from operator import attrgetter
 from typing import TypeAlias
 
 from django.db.models import Count
 
+from ordering_app._django.querysets import forwards
 from ordering_app.engine import keys
-from ordering_app.engine.reading.arguments import as_rows
+from ordering_app.engine.reading.arguments import RowResolver, as_rows
 from ordering_app.engine.reading.trees.relatives import One, related
-from ordering_app.engine.storage.key_expressions import join_keys
+from ordering_app.engine.shape import shape_of
+from ordering_app.engine.storage.querysets import is_whole_table
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import (
     UNSET,
@@ -24,149 +26,243 @@ from ordering_app.engine.types import (
     Row,
     SortTerm,
     Unset,
+    under,
 )
-from ordering_app.engine.writing import moves, named_keys
-from ordering_app.engine.writing.changes import Change
-from ordering_app.engine.writing.holding import scope_for_write
-from ordering_app.engine.writing.operation import Hooks, Operation, approve
+from ordering_app.engine.writing.changes import Plan
+from ordering_app.engine.writing.moves import MoveOperation
+from ordering_app.engine.writing.operation import Operation
 from ordering_app.engine.writing.sort_terms import as_meant, nulls_last
 from ordering_app.exceptions import InvalidMove
 
-#: For each list, its rows in the order wanted, with the keys that they have now.
-Wanted: TypeAlias = dict[ListId, dict[Pk, int]]
+#: For each list, some of its rows in an order, with the keys that they have now.
+KeysByList: TypeAlias = dict[ListId, dict[Pk, int]]
 
 
-def reorder(
-    queryset: AnyQuerySet,
-    ids: Iterable[Row],
-    *,
-    ignore_missing: bool = False,
-    ordering: OrderingOrName = None,
-    swap: bool = False,
-    hooks: Hooks | None = None,
-) -> Change:
-    if isinstance(ids, str | bytes) or not isinstance(ids, Iterable):
-        raise InvalidMove("reorder() takes a list of rows or ids.")
-    rows = as_rows(ids)
-    scope = scope_for_write(queryset, rows)
-    pks = scope.pks(rows, ignore_missing=ignore_missing)
-    if not pks:
-        return Change(action="reorder")
-    store = scope.use(ordering, pks)
-    operation = Operation(scope.model, store, "reorder", scope.guess_groups(pks), hooks)
+class ReorderOperation(Operation):
+    """Takes the arguments of ``reorder()``. With ``swap``, the rows' stored order is reversed."""
 
-    def work() -> None:
-        places: Iterable[Place] = scope.find(pks, ignore_missing=ignore_missing).values()
-        if swap:
-            places = store.read(
-                store.rows().filter(store.having(pks)).order_by(*store.order).reverse()
-            )
-        wanted = by_list(store, places)
-        operation.require(store.shape.groups_of(wanted))
-        if len(wanted) > 1:
+    action = "reorder"
+
+    def __init__(
+        self,
+        queryset: AnyQuerySet,
+        ids: Iterable[Row],
+        *,
+        ignore_missing: bool = False,
+        ordering: OrderingOrName = None,
+        swap: bool = False,
+    ) -> None:
+        if isinstance(ids, str | bytes) or not isinstance(ids, Iterable):
+            raise InvalidMove("reorder() takes a list of rows or ids.")
+        rows = as_rows(ids)
+        self.resolver = resolver = RowResolver.for_write(queryset, rows)
+        self.pks = pks = resolver.pks(rows, ignore_missing=ignore_missing)
+        self.ignore_missing, self.swap = ignore_missing, swap
+        store = resolver.use(ordering if pks else None, pks)
+        super().__init__(resolver.model, store, resolver.likely_groups(pks) if pks else ())
+        self.instances = resolver.instances
+
+    def read(self) -> None:
+        store = self.store
+        self.places = self.resolver.find(self.pks, ignore_missing=self.ignore_missing)
+        places: Iterable[Place] = self.places.values()
+        if self.swap:
+            rows = store.rows().filter(store.having(self.pks))
+            places = store.read(rows.order_by(*store.order).reverse())
+        self.wanted = by_list(store, places)
+        self.require(self.shape.groups_of(self.wanted))
+
+    def plan(self) -> Plan:
+        if len(self.wanted) > 1:
             raise InvalidMove(
                 "The rows are in different lists. Reorder one list at a time, or use move()."
             )
-        exchange(operation, wanted)
-
-    change = operation.run(work)
-    moves.refresh(scope, scope.instances, {})
-    return change
+        return exchange(self.store, self.wanted)
 
 
-def sort(
-    queryset: AnyQuerySet,
-    order_by: Sequence[SortTerm],
-    *,
-    parent: Row | Unset | None = UNSET,
-    recursive: bool = False,
-    ordering: OrderingOrName = None,
-    hooks: Hooks | None = None,
-) -> Change:
-    if not order_by:
-        raise InvalidMove('Say what to sort by, as in sort_by("name").')
-    scope, order_by = scope_for_write(queryset, [parent]), as_meant(queryset, order_by)
-    node = None if parent is None or parent is UNSET else scope.pk(parent)
-    store = scope.use(ordering, [] if node is None else [node])
-    queryset = scope.covered()
-    if parent is None and not recursive:
-        queryset = queryset.filter(parent=None)
-    queryset = queryset.order_by(
-        *scope.shape.list_attnames, *nulls_last(queryset.model, order_by), *store.order
-    )
-    queryset.query.standard_ordering = True
-    groups = scope.groups(queryset) if node is None else scope.guess_groups([node])
-    operation = Operation(scope.model, store, "sort", groups, hooks)
+class SortOperation(Operation):
+    """Takes the arguments of ``sort_by()``, or with ``parent`` those of ``sort_children()``."""
 
-    def work() -> None:
-        rows, lists = queryset, []
-        if node is not None:
-            place = scope.find([node])[node]
+    action = "sort"
+
+    def __init__(
+        self,
+        queryset: AnyQuerySet,
+        order_by: Sequence[SortTerm],
+        *,
+        parent: Row | Unset | None = UNSET,
+        recursive: bool = False,
+        ordering: OrderingOrName = None,
+    ) -> None:
+        if not order_by:
+            raise InvalidMove('Say what to sort by, as in sort_by("name").')
+        self.resolver = resolver = RowResolver.for_write(queryset, [parent])
+        terms = nulls_last(queryset.model, as_meant(queryset, order_by))
+        self.parent = None if parent is None or parent is UNSET else resolver.pk(parent)
+        named = [] if self.parent is None else [self.parent]
+        store, rows = resolver.use(ordering, named), resolver.covered()
+        if parent is None and not recursive:
+            rows = rows.filter(parent=None)
+        self.rows, self.recursive = (
+            rows.order_by(*store.shape.list_attnames, *terms, *store.order),
+            recursive,
+        )
+        self.rows = forwards(self.rows)
+        self._likely = resolver.likely_groups(named) if named else resolver.groups(self.rows)
+        super().__init__(resolver.model, store, self._likely)
+
+    def read(self) -> None:
+        rows, lists = self.rows, []
+        if self.parent is not None:
+            place = self.resolver.find([self.parent])[self.parent]
             lists.append(place.list)
-            named_keys.require_covers(store, place.list)
-            if recursive:
-                rows = related(rows, One(node), down=True, include_self=False)
+            self.store.require_covers(place.list)
+            if self.recursive:
+                rows = related(rows, One(self.parent), down=True, include_self=False)
             else:
                 rows = rows.filter(parent=place.link)
-        wanted = by_list(store, store.read(rows))
-        operation.require(store.shape.groups_of([*wanted, *lists]) or groups)
-        exchange(operation, wanted)
+        self.wanted = by_list(self.store, self.store.read(rows))
+        self.require(self.shape.groups_of([*self.wanted, *lists]) or self._likely)
 
-    return operation.run(work)
+    def plan(self) -> Plan:
+        return exchange(self.store, self.wanted)
 
 
-def by_list(store: Store, places: Iterable[Place]) -> Wanted:
+def arrange(
+    queryset: AnyQuerySet,
+    positions: Mapping[Pk, int],
+    *,
+    parents: Mapping[Pk, Pk | None] | None = None,
+    ordering: OrderingOrName = None,
+) -> Operation:
+    """Return the operation that gives rows these positions among the queryset's.
+
+    The other rows fill the rest, in their order. ``parents`` names the new parent of some of the
+    rows. Positions past the end are clamped, and rows that ask for the same one follow each other.
+    """
+    shape, parents = shape_of(queryset.model), parents or {}
+    shown = (queryset, shape.model._default_manager.all())
+    if len(positions) == 1 and all(is_whole_table(rows, shape) for rows in shown):
+        [(row, index)] = positions.items()  # A move writes one row, and not all that it passes.
+        parent = parents.get(row, UNSET)
+        return MoveOperation(queryset, row, position=index, parent=parent, ordering=ordering)
+    return _Arrange(queryset, positions, parents, ordering)
+
+
+class _Arrange(Operation):
+    action = "reorder"
+
+    def __init__(
+        self,
+        queryset: AnyQuerySet,
+        positions: Mapping[Pk, int],
+        parents: Mapping[Pk, Pk | None],
+        ordering: OrderingOrName,
+    ) -> None:
+        self.resolver = resolver = RowResolver.for_write(queryset, positions)
+        self.asked = dict(zip(resolver.pks(positions), positions.values(), strict=True))
+        self.parents = {
+            resolver.pk(row): None if parent is None else resolver.pk(parent)
+            for row, parent in parents.items()
+        }
+        store = resolver.use(ordering, self.asked)
+        super().__init__(resolver.model, store, resolver.likely_groups(self.asked))
+
+    def read(self) -> None:
+        parents = [pk for pk in self.parents.values() if pk is not None]
+        self.places = self.resolver.find([*self.asked, *parents])
+        self.require(self.shape.groups_of(place.list for place in self.places.values()))
+
+    def plan(self) -> Plan:
+        if not self.asked:
+            return Plan()
+        store, arrivals = self.store, dict[ListId, list[Place]]()
+        for pk, parent in self.parents.items():
+            row, link = self.places[pk], None if parent is None else self.places[parent].link
+            if row.parent != link:
+                arrivals.setdefault(under(link, row.list), []).append(row)
+        moved = {row.pk: row._replace(list=to) for to, rows in arrivals.items() for row in rows}
+        lists = {(moved.get(pk) or self.places[pk]).list for pk in self.asked}
+        rows = self.resolver.queryset.filter(self.shape.covering(lists)).order_by(*store.order)
+        places = [*(place for place in store.read(rows) if place.pk not in moved), *moved.values()]
+        wanted = {
+            list_id: {pk: current[pk] for pk in self._arranged(list(current))}
+            for list_id, current in by_list(store, places).items()
+            if not self.asked.keys().isdisjoint(current)
+        }
+        return exchange(store, wanted, arrivals)
+
+    def _arranged(self, current: list[Pk]) -> list[Pk]:
+        asked, result = self.asked, list[Pk]()
+        others = [pk for pk in reversed(current) if pk not in asked]
+        for pk in sorted((pk for pk in current if pk in asked), key=asked.__getitem__):
+            while others and len(result) < asked[pk]:
+                result.append(others.pop())
+            result.append(pk)
+        return result + others[::-1]
+
+
+def by_list(store: Store, places: Iterable[Place]) -> KeysByList:
     """Split rows by list. A row that a join repeats counts where it comes first."""
     runs = [
         (list_id, {pk: key for pk, key, _link, _list in run})
         for list_id, run in groupby(places, attrgetter("list"))
     ]
     same = store.same_lists(list_id for list_id, _rows in runs)
-    result: Wanted = {}
+    result: KeysByList = {}
     for list_id, rows in runs:
         result.setdefault(same[list_id], {}).update(rows)
     return result
 
 
-def exchange(operation: Operation, wanted: Wanted) -> None:
-    """Write the wanted orders."""
-    store = operation.store
-    store.require_ordering()
-    for list_id in wanted:
-        named_keys.require_covers(store, list_id)
-    wanted = {list_id: rows for list_id, rows in wanted.items() if len(rows) > 1}
-    untied = _untie(store, wanted)
-    lists, moved, respaced, old = [], {}, {}, {}
-    for list_id, rows in wanted.items():
-        spaced = untied.get(list_id, {})
-        held = [spaced.get(pk, key) for pk, key in rows.items()] if spaced else rows.values()
-        new = {pk: key for pk, was, key in zip(rows, held, sorted(held), strict=True) if key != was}
-        if new:
-            lists.append(list_id)
-            moved.update(new)
-            respaced.update(spaced)
-            old.update(rows if len(new) == len(rows) else {pk: rows[pk] for pk in new})
-    if moved:
-        approve(store, operation.action, moved)
-        new = respaced | moved if respaced else moved
-        operation.replaces(store, new, old)
-        with operation.save_signals(moved):
-            store.write(new)
-        operation.placed(lists, moved)
-
-
-def _untie(store: Store, wanted: Wanted) -> Wanted:
-    """Return fresh keys for the lists in which a wanted row's key may be shared.
-
-    Exchanging tied keys would leave the order to the primary keys.
-    """
-    if not wanted:
+def whole_lists(store: Store, lists: Collection[ListId]) -> KeysByList:
+    """Return every row of some lists, hidden ones too, in order."""
+    if not lists:
         return {}
+    rows = store.rows().filter(store.shape.covering(lists)).order_by(*store.order)
+    found = by_list(store, store.read(rows))
+    same = store.same_lists([*found, *lists])
+    return {list_id: found.get(same[list_id], {}) for list_id in lists}
+
+
+def exchange(
+    store: Store, wanted: KeysByList, arrivals: dict[ListId, list[Place]] | None = None
+) -> Plan:
+    """Plan to give the rows of each list their own keys again, in the order wanted.
+
+    The ``arrivals`` come from other lists. They first get keys at the end of their new one.
+    """
+    store.require_ordering()
+    plan = Plan(arrivals=arrivals or {})
+    for list_id in wanted:
+        store.require_covers(list_id)
+    wanted = {to: rows for to, rows in wanted.items() if len(rows) > 1 or to in plan.arrivals}
+    # Exchanging tied keys would leave the order to the primary keys.
+    whole, leaving = whole_lists(store, {*_tied(store, wanted), *plan.arrivals}), plan.targets
+    for list_id, rows in wanted.items():
+        arriving, respaced = plan.arrivals.get(list_id, []), {}
+        if list_id in whole:
+            staying = {pk: key for pk, key in whole[list_id].items() if pk not in leaving}
+            respaced = keys.untie(staying, appended=[row.pk for row in arriving])
+        held = [respaced.get(pk, key) for pk, key in rows.items()] if respaced else rows.values()
+        triples = zip(rows, held, sorted(held), strict=True)
+        if new := {pk: key for pk, was, key in triples if key != was or pk in leaving}:
+            plan.lists += [list_id, *(row.list for row in arriving)]
+            plan.pks += new
+            plan.keys |= respaced | new if respaced else new
+            plan.old_keys |= rows if len(new) == len(rows) else {pk: rows[pk] for pk in new}
+    return plan
+
+
+def _tied(store: Store, wanted: KeysByList) -> set[ListId]:
+    """Return the lists in which a wanted row's key may be shared."""
+    if not wanted:
+        return set()
     shape = store.shape
     low = min(min(rows.values()) for rows in wanted.values())
     high = max(max(rows.values()) for rows in wanted.values())
     ties = (
-        join_keys(store.rows(), store.ordering)
+        store.with_keys(store.rows())
         .annotate(_key=store.key)
         .filter(shape.covering(wanted), _key__range=(low, high))
         .values("_key", *shape.list_attnames)
@@ -174,13 +270,5 @@ def _untie(store: Store, wanted: Wanted) -> Wanted:
         .filter(_count__gt=1)
     )
     tied = {row[1:] for row in ties.values_list("_key", *shape.list_attnames)}
-    if not tied:
-        return {}
-    rows = store.rows().filter(shape.covering(tied)).order_by(*store.order)
-    current = by_list(store, store.read(rows))
-    same = store.same_lists([*wanted, *current])
-    return {
-        same[list_id]: dict(zip(held, keys.fresh(len(held)), strict=True))
-        for list_id, held in current.items()
-        if len(set(held.values())) < len(held)
-    }
+    same = store.same_lists([*wanted, *tied]) if tied else {}
+    return {same[list_id] for list_id in tied} & wanted.keys()

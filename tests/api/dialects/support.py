@@ -10,7 +10,7 @@ from rest_framework.test import APIClient
 from rest_framework_simplejwt.tokens import AccessToken
 
 from example_project.schema.models import Entry, Fieldset
-from ordering_app.engine.writing.holding import Hold
+from ordering_app.engine.writing.holding import HeldLocks
 from tests.factories import UserFactory
 
 UMBRACO = "/umbraco/management/api/v1"
@@ -121,7 +121,7 @@ def locked_by_another_writer(rows):
 
     def hold():
         try:
-            Hold(rows).run(lambda: (holding.set(), release.wait(60)))
+            HeldLocks(rows).run(lambda: (holding.set(), release.wait(60)))
         finally:
             connections.close_all()
 

@@ -71,9 +71,9 @@ def test_a_delivery_that_waited_for_the_lock_sees_that_the_job_is_done(api, entr
         monkeypatch.undo()
         deliver(job)
         entries["c"].move_to(-1)
-        return jobs.Hold(*args, **kwargs)
+        return jobs.HeldLocks(*args, **kwargs)
 
-    monkeypatch.setattr(jobs, "Hold", lose_the_race)
+    monkeypatch.setattr(jobs, "HeldLocks", lose_the_race)
     deliver(job)
     assert (layout(), result_of(api, job)["status"]) == ("abS(xy)Tc", 200)
 

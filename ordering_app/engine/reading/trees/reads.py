@@ -9,7 +9,7 @@ from django.db.models import F, QuerySet, Subquery
 from django.db.models.lookups import In
 
 from ordering_app.engine.reading import orderings
-from ordering_app.engine.reading.arguments import Scope
+from ordering_app.engine.reading.arguments import RowResolver
 from ordering_app.engine.reading.trees.order import SiblingOrder
 from ordering_app.engine.reading.trees.ranks import Depth, ordered_by
 from ordering_app.engine.reading.trees.relatives import (
@@ -81,7 +81,7 @@ def pk_of(rows: AnyQuerySet, node: Row) -> Pk | None:
     shape = shape_of(rows.model)
     if isinstance(node, shape.model):
         return one(node).pk
-    return Scope(rows.using(rows.db)).pk(node)
+    return RowResolver(rows.using(rows.db)).pk(node)
 
 
 def _ordering_at(rows: AnyQuerySet, node: One, ordering: OrderingOrName) -> Ordering:

@@ -16,7 +16,7 @@ from ordering_app.engine.backends.base import LOCKS
 from ordering_app.engine.shape import Shape
 from ordering_app.engine.storage.querysets import is_whole_table, plain, subquery
 from ordering_app.engine.storage.store import Store
-from ordering_app.engine.storage.versions import group_of_token
+from ordering_app.engine.storage.versions import group_of_token, increment
 from ordering_app.engine.types import Fragment, Group
 
 _SPARING = (models.SET_NULL, models.SET_DEFAULT, models.PROTECT, models.RESTRICT)
@@ -28,7 +28,7 @@ def _counter(version: str) -> str:
 
 def note_delete(store: Store, versions: Iterable[str]) -> None:
     """Count a delete in the groups of a tree, whose locks are held."""
-    store.raise_versions(sorted(map(_counter, versions)))
+    increment(store, sorted(map(_counter, versions)))
 
 
 def query(store: Store, group: Group, version: str) -> Fragment:
@@ -36,7 +36,8 @@ def query(store: Store, group: Group, version: str) -> Fragment:
     shape, rows = store.shape, store.visible()
     if is_whole_table(rows, shape):  # Otherwise an edit can hide a row, as a soft delete does.
         if not shape.is_tree:
-            return store.count_query(group)
+            where, params = store.within(group, None, "")
+            return f"SELECT COUNT(*) FROM {store.names.table} t WHERE {where}", params
         if not _is_cascaded_to(shape):
             table = store.backend.quote(LOCKS)
             sql = f"SELECT COALESCE(MAX(version), 0) FROM {table} WHERE name = %s"

@@ -1,0 +1,148 @@
+"""What every write must obey, whichever route it came by. A new rule belongs in ``check()``.
+
+These functions write nothing, so a form can also call them to try a move without making it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.db import models
+from django.utils.translation import gettext as _
+
+from ordering_app.engine.storage import spellings
+from ordering_app.engine.storage.querysets import having
+from ordering_app.engine.storage.store import Store
+from ordering_app.engine.types import Action, AnyField, ListId, Pk, Place, parent_of, under
+from ordering_app.engine.values import is_text
+from ordering_app.engine.writing.changes import Move, Plan
+from ordering_app.exceptions import CycleError, InvalidMove
+
+
+def check(store: Store, action: Action, plan: Plan) -> None:
+    """Raise ``InvalidMove`` unless a plan may be carried out."""
+    if store.shape.is_tree and plan.arrivals:
+        tree = PlannedTree(store, plan)
+        tree.require_same_groups()
+        tree.require_no_cycle()
+    if plan.pks and not getattr(store.shape.model.validate_move, "allows_all", False):
+        _ask_veto(store, action, plan)
+
+
+# Trees
+
+
+def same_group(store: Store, one: ListId, other: ListId) -> bool:
+    return store.same_list(under(None, one), under(None, other))
+
+
+def require_same_group(store: Store, parents_list: ListId, childs_list: ListId) -> None:
+    if not same_group(store, parents_list, childs_list):
+        # Forms show this to editors, so what only a programmer can act on goes in a note.
+        fields = map(store.shape.model._meta.get_field, store.shape.group_names)
+        names = ", ".join(str(getattr(field, "verbose_name", field.name)) for field in fields)
+        message = _(
+            "The parent has another %(field)s. "
+            "Pick a parent with the same %(field)s, or change both together."
+        )
+        error = InvalidMove(message % {"field": names})
+        error.add_note("In move(), name the parent's group with into=.")
+        raise error
+
+
+class PlannedTree:
+    """The new parents of a plan's rows and the nodes above them, as the plan would leave them."""
+
+    def __init__(self, store: Store, plan: Plan) -> None:
+        self.store, self.plan, link = store, plan, store.shape.link
+        parents = {parent for parent in map(parent_of, plan.arrivals) if parent is not None}
+        stored = plan.ancestors
+        if stored is None:
+            stored = store.walk(link, parents, down=False) if parents else []
+        self._targets = {p.link: target for target, rows in plan.arrivals.items() for p in rows}
+        #: Each node's list, by the value that its children store.
+        self._lists = {node.link: node.list for node in stored} | self._targets
+        # Under a case-insensitive collation, a child may store "A" for the parent "a".
+        missing = {*map(parent_of, self._lists.values())} - {None, *self._lists}
+        self._spelled: dict[Any, Any] = {}
+        if missing and is_text(link, store.connection):
+            self._spelled = spellings.first_equal(store.backend, link, [*self._lists, *missing])
+
+    def above(self, list_id: ListId) -> Iterator[Pk]:
+        """Yield the links of the nodes above a list, nearest first, and each once."""
+        seen = set()
+        while (link := parent_of(list_id)) is not None:
+            link = self._spelled.get(link, link)
+            if link in seen or link not in self._lists:
+                return
+            seen.add(link)
+            yield link
+            list_id = self._lists[link]
+
+    def require_same_groups(self) -> None:
+        for target in self.plan.arrivals if self.store.shape.group_fields else ():
+            if above := list(self.above(target)):
+                # A parent follows the nearest node above it that moves, if one does.
+                leader = next((link for link in above if link in self._targets), above[0])
+                require_same_group(self.store, self._lists[leader], target)
+
+    def require_no_cycle(self) -> None:
+        for target, rows in self.plan.arrivals.items():
+            links = {row.link for row in rows if row.parent != parent_of(target)}
+            if not links.isdisjoint(self.above(target)):
+                raise CycleError(
+                    _("A node cannot move under itself or its own descendant. Pick another parent.")
+                )
+
+
+# The model's veto
+
+
+def _ask_veto(store: Store, action: Action, plan: Plan) -> None:
+    """Ask about the rows that go to each list, and then about those that stay in theirs."""
+    related = _related_objects(store, plan.arrivals)
+    arriving = plan.targets
+    staying = [pk for pk in plan.pks if pk not in arriving]
+    for target, rows in plan.arrivals.items():
+        pks = [row.pk for row in rows]
+        if action == "move" and len(plan.arrivals) == 1:  # A block is asked about as a whole.
+            pks, staying = plan.pks, []
+        into = {
+            field.name: related.get((field, value), value)
+            for index, (field, value) in enumerate(store.list_values(target).items())
+            if any(row.list[index] != value for row in rows)
+        }
+        _ask(store, "move", pks, into)
+    if staying:
+        _ask(store, action, staying, {})
+
+
+def _ask(store: Store, action: Action, pks: Collection[Pk], into: Mapping[str, object]) -> None:
+    rows = store.rows().filter(store.having(pks))
+    try:
+        store.shape.model.validate_move(
+            Move(action=action, rows=rows, into=into, ordering=store.ordering)
+        )
+    except ValidationError as error:
+        raise InvalidMove(" ".join(error.messages)) from error
+
+
+def _related_objects(
+    store: Store, arrivals: Mapping[ListId, Sequence[Place]]
+) -> dict[tuple[AnyField, object], models.Model]:
+    """Return the objects that the new values of foreign keys stand for, in a query per field."""
+    found = {}
+    for index, field in enumerate(store.shape.list_fields):
+        values = {
+            target[index]
+            for target, rows in arrivals.items()
+            if target[index] is not None and any(row.list[index] != target[index] for row in rows)
+        }
+        if values and isinstance(field, models.ForeignKey):
+            rows, key = field.related_model._base_manager.using(store.using), field.target_field
+            by_key = {getattr(row, key.attname): row for row in rows.filter(having(key, values))}
+            for value in values:  # The database finds one that is spelled otherwise, or raises.
+                found[field, value] = by_key.get(value) or rows.get(**{key.attname: value})
+    return found
