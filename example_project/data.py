@@ -7,10 +7,11 @@ from decimal import Decimal
 from typing import Any
 
 import pycountry
+from django.contrib.auth.hashers import make_password
 from django.contrib.auth.models import User
 
 from example_project.catalog.models import Member, Project, Record, RecordOrdering
-from example_project.cms.models import Document, Media, Variant
+from example_project.cms.models import Document, Gallery, Media, Variant
 from example_project.kanban.models import Card, Column
 from example_project.music.models import Playlist, Song
 from example_project.schema.models import Field, Fieldset, ItemType
@@ -29,6 +30,7 @@ def load(user: User) -> Iterator[str]:
         (Project, _catalog),
         (Media, _media),
         (Document, _documents),
+        (Gallery, _galleries),
     ):
         if not model._default_manager.exists():
             yield f"Loading {model._meta.verbose_name_plural}"
@@ -72,6 +74,14 @@ def _todos(user: User) -> None:
                 scheduled_date=day,
                 completed=index == 1,
             )
+    # A colleague, who cannot log in, has todos on one of these lists and on none.
+    colleague, _created = User.objects.get_or_create(
+        username="colleague", defaults={"password": make_password(None)}
+    )
+    work = TodoList.objects.get(user=user, name="Work")
+    for title in ("Count the espresso cups", "Call the roastery"):
+        Todo.objects.create(user=colleague, todo_list=work, title=title)
+    Todo.objects.create(user=colleague, title="Water the plants")
 
 
 def _kanban(user: User) -> None:
@@ -156,11 +166,17 @@ def _project(user: User, name: str, sections: dict[str, list[str]]) -> None:
 def _media(user: User) -> None:
     for folder, files in {
         "Photos": ["harbour-10.jpg", "harbour-2.jpg", "Market square.jpg", "bridge.jpg"],
-        "Logos": ["wordmark.svg", "icon.svg"],
+        "Logos": ["wordmark.svg", "icon.svg", "bridge.jpg"],
         "Brochures": ["Summer.pdf", "Autumn.pdf", "Winter.pdf"],
     }.items():
         parent = Media.objects.create(name=folder)
         Media.objects.bulk_create(Media(name=name, parent=parent) for name in files)
+
+
+def _galleries(user: User) -> None:
+    photos = Media.objects.filter(parent__name="Photos").order_by("name")
+    page = Document.objects.filter(code="DK-84").first()
+    Gallery.objects.create(name="A weekend by the sea", page=page).items.set(photos[:3])
 
 
 def _documents(user: User) -> None:

@@ -50,6 +50,6 @@ def test_the_demo_loads_real_data_once_and_keeps_changes(manage):
     report = (
         "roots = Document.objects.roots();"
         "print(roots.count(), Document.objects.count() > 5000, Product.objects.count(),"
-        "roots[0].variants.get(culture='de-DE').name, User.objects.get().check_password('new'))"
+        "roots[0].variants.get(culture='de-DE').name, User.objects.first().check_password('new'))"
     )
     assert manage("shell", "-v0", "-c", report, PYTHONUTF8="1") == "249 True 0 Dänemark True\n"

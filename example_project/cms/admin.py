@@ -5,8 +5,8 @@ from django.db.models import OuterRef, Subquery
 from django.db.models.functions import Coalesce
 from django.http import HttpRequest
 
-from example_project.cms.models import Document, Media, Variant
-from ordering_app.admin import TreeSortableAdmin
+from example_project.cms.models import Document, Gallery, Media, Variant
+from ordering_app.admin import SortableRelationsAdminMixin, TreeSortableAdmin
 
 
 class VariantInline(admin.TabularInline):  # type: ignore[type-arg]
@@ -17,6 +17,7 @@ class VariantInline(admin.TabularInline):  # type: ignore[type-arg]
 @admin.register(Document)
 class DocumentAdmin(TreeSortableAdmin):
     list_display = ["name", "code", "updated"]
+    search_fields = ["name", "code"]
     inlines = [VariantInline]
     sort_fields = ["name", "code", "created", "updated"]
     sort_languages = [("en-US", "English"), ("da-DK", "Danish"), ("de-DE", "German")]
@@ -28,4 +29,12 @@ class DocumentAdmin(TreeSortableAdmin):
         return super().get_sort_expression(request, field, language)
 
 
-admin.site.register(Media, TreeSortableAdmin)
+@admin.register(Media)
+class MediaAdmin(TreeSortableAdmin):
+    search_fields = ["name"]
+
+
+@admin.register(Gallery)
+class GalleryAdmin(SortableRelationsAdminMixin, admin.ModelAdmin):  # type: ignore[type-arg]
+    sortable_relations = ["items"]
+    autocomplete_fields = ["page"]

@@ -2,7 +2,7 @@ import uuid
 
 from django.db import models
 
-from ordering_app.models import TreeSortable
+from ordering_app.models import Sortable, SortableManyToManyField, TreeSortable
 
 
 class Node(TreeSortable):
@@ -42,3 +42,27 @@ class Variant(models.Model):
 class Media(Node):
     class Meta:
         verbose_name = "media item"
+
+
+class Gallery(models.Model):
+    name = models.CharField(max_length=200)
+    page = models.ForeignKey(Document, null=True, blank=True, on_delete=models.SET_NULL)
+    items = SortableManyToManyField(Media, through="Slide", blank=True)
+
+    class Meta:
+        verbose_name_plural = "galleries"
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class Slide(Sortable):
+    """A media item's place in a gallery."""
+
+    gallery = models.ForeignKey(Gallery, on_delete=models.CASCADE)
+    media = models.ForeignKey(Media, on_delete=models.CASCADE)
+
+    order_with_respect_to = "gallery"
+
+    def __str__(self) -> str:
+        return f"{self.media} in {self.gallery}"

@@ -10,11 +10,13 @@ from ordering_app.admin.options import (
     TreeSortableAdmin,
     TreeSortableAdminMixin,
 )
+from ordering_app.admin.relations import SortableRelationsAdminMixin
 
 __all__ = [
     "SortableAdmin",
     "SortableAdminMixin",
     "SortableInlineMixin",
+    "SortableRelationsAdminMixin",
     "SortableStackedInline",
     "SortableTabularInline",
     "SubtreeListFilter",

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from django import forms
-from django.contrib.admin.options import BaseModelAdmin
+from django.contrib import messages
+from django.contrib.admin.options import BaseModelAdmin, ModelAdmin
 from django.contrib.auth import get_permission_codename
 from django.core.exceptions import PermissionDenied
 from django.db.models import Model
-from django.http import HttpRequest
+from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.utils.translation import gettext as _
 
 from ordering_app.admin.client import isolate
@@ -108,3 +109,21 @@ def explain(error: Exception) -> str | None:
     if is_conflict(error):
         return _("Someone else is changing this list. Try again in a moment.")
     return None
+
+
+def explained(
+    model_admin: ModelAdmin[Any],
+    view: Callable[..., HttpResponse],
+    request: HttpRequest,
+    *args: Any,
+    **kwargs: Any,
+) -> HttpResponse:
+    """Call a view, and report a save that was refused after its form was found valid."""
+    try:
+        return view(request, *args, **kwargs)
+    except Exception as error:
+        if request.method != "POST" or (reason := explain(error)) is None:
+            raise
+        message = _("The changes were not saved. %(reason)s") % {"reason": reason}
+        model_admin.message_user(request, message, messages.ERROR)
+        return HttpResponseRedirect(request.get_full_path())

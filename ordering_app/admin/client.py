@@ -8,8 +8,10 @@ from collections.abc import Sequence
 
 from django import forms
 from django.template.response import TemplateResponse
-from django.utils.translation import get_language, get_language_bidi, ngettext, pgettext
+from django.utils.translation import get_language_bidi, ngettext, pgettext
 from django.utils.translation import gettext as _
+
+from ordering_app.forms import dragging
 
 _RIGHT_TO_LEFT = re.compile("[\\u0590-\\u08ff\\ufb1d-\\ufefc]")
 #: Between them, these numbers take every plural form of every language. For any other number,
@@ -32,19 +34,17 @@ def _scripts(*names: str) -> list[str]:
     return [f"ordering_app/{name}.js" for name in names]
 
 
-_SHARED = _scripts("core", "outline", "marker", "pointer", "keyboard")
-
 CHANGE_LIST_MEDIA = forms.Media(
     css=_styles("changelist", "controls"),
     js=[
         "admin/js/actions.js",
-        *_SHARED,
+        *dragging.SCRIPTS,
         *_scripts("ticks", "cells", "row", "table", "memory", "fetching", "branches"),
         *_scripts("polling", "refreshing", "status", "saving", "dialog", "changelist"),
     ],
 )
 CHANGE_FORM_MEDIA = forms.Media(css=_styles())
-INLINE_MEDIA = forms.Media(css=_styles(), js=[*_SHARED, *_scripts("inlines")])
+INLINE_MEDIA = forms.Media(css=_styles("inlines"), js=[*dragging.SCRIPTS, *_scripts("inlines")])
 SORT_MEDIA = forms.Media(css=_styles("sort"), js=_scripts("core", "sort"))
 
 
@@ -62,32 +62,18 @@ def configure(**options: object) -> str:
 
     The strings are translated here, as the admin's own catalog holds only Django's.
     """
-    text = {
-        "language": (get_language() or "en").split("-")[0],
-        "move": _("Move %(name)s"),
+    text = dragging.strings() | {
         "handleHint": _("Drag to move, or click to choose a place"),
         "newRow": _("new row %(number)s"),
-        "help": _(
-            "Press Space to pick up, the arrow keys to move, Space to drop and Escape to cancel."
-        ),
         "block": {
             n: ngettext("%(name)s and %(count)s other", "%(name)s and %(count)s others", n)
             for n in _COUNTS
         },
-        "pickedUp": _("Picked up %(name)s."),
-        "before": _("Before %(name)s."),
-        "after": _("After %(name)s."),
         "into": _("Into %(name)s."),
-        "noFurther": _("It can go no further that way."),
-        "cancelled": _("Cancelled. Nothing was moved."),
-        "stayed": _("Nothing was moved."),
-        "dropped": _("Moved %(name)s to position %(position)s. Save to keep the new order."),
         "otherList": _("That is another list."),
         "otherListHint": _("That is another list. To move a row there, click its handle."),
         "ownSubtree": _("A row cannot go inside itself."),
         "sameParent": _("Here a row can only move among its siblings."),
-        "notMoved": _("Nothing was moved. %(reason)s"),
-        "loggedOut": _("Your session has expired. Reload the page and log in again."),
         "failed": _("The server did not confirm it. Reload the page to see the stored order."),
         "notLoaded": _("The children of %(name)s could not be loaded. Reload the page."),
         "notRefreshed": _("Reload the page to see the stored order."),
@@ -100,7 +86,6 @@ def configure(**options: object) -> str:
         "current": _("%(name)s (where it is now)"),
         "choosePlace": _("Choose one of the places that were found, or clear the search."),
         "noPlaces": _("No place matches."),
-        "notFound": _("The search failed. Try again."),
         "children": _("Children of %(name)s"),
         "count": {n: ngettext("%(count)s child", "%(count)s children", n) for n in _COUNTS},
         "collapse": _("Collapse all"),

@@ -7,8 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from django import forms
-from django.contrib.admin.views.autocomplete import AutocompleteJsonView
-from django.contrib.admin.widgets import AutocompleteSelect, ForeignKeyRawIdWidget
+from django.contrib.admin.widgets import ForeignKeyRawIdWidget
 from django.db import router
 from django.db.models import Model
 from django.http import HttpRequest
@@ -16,7 +15,9 @@ from django.utils.translation import gettext as _
 
 from ordering_app.admin import trees
 from ordering_app.admin.access import Admin, editor_for
-from ordering_app.admin.client import isolate
+from ordering_app.admin.autocomplete import NodeSelect
+from ordering_app.admin.groups import name_groups_of_choices
+from ordering_app.admin.urls import url_of
 from ordering_app.editing import AnyQuerySet, Editor, shape_of
 from ordering_app.forms.mixins import validate_in_list
 
@@ -27,39 +28,14 @@ else:
     _Form = _FormSet = object
 
 
-class ParentSearchView(AutocompleteJsonView):
-    """Django's autocomplete, with paths to tell namesakes apart."""
-
-    def get_context_data(self, **kwargs: Any) -> dict[str, Any]:
-        context: dict[str, Any] = super().get_context_data(**kwargs)
-        rows = context["object_list"] = list(context["object_list"])
-        self.paths = {}
-        if getattr(self.model_admin.model, "_is_tree", False):
-            self.paths = trees.paths(self.model_admin.get_queryset(self.request), rows)
-        return context
-
-    def serialize_result(self, obj: Model, to_field_name: str) -> dict[str, str]:
-        result = super().serialize_result(obj, to_field_name)
-        if path := self.paths.get(obj.pk):
-            result["text"] = f"{path}{trees.SEPARATOR}{isolate(result['text'])}"
-        return result
-
-
-class _ParentSelect(AutocompleteSelect):
-    url = ""
-
-    def get_url(self) -> str:
-        return self.url
-
-
 def parent_widget(model_admin: Admin, request: HttpRequest, using: str | None) -> forms.Widget:
     """Return a widget that does not list every node."""
     site, field = model_admin.admin_site, shape_of(model_admin.model).parent
     target = field.related_model
     if not (site.is_registered(target) and site.get_model_admin(target).get_search_fields(request)):
         return ForeignKeyRawIdWidget(field.remote_field, site, using=using)
-    widget = _ParentSelect(field, site, using=using)
-    widget.url = model_admin._url("parents")
+    widget = NodeSelect(field, site, using=using)
+    widget.url = url_of(model_admin, "parents")
     return widget
 
 
@@ -87,6 +63,7 @@ class _KeepsPlace(_Form):
         parent: Any = self.fields.get("parent")
         if self.parents and hasattr(parent, "queryset"):
             parent.queryset = self.parents(parent.queryset, self.instance)
+            name_groups_of_choices(parent, shape_of(type(self.instance)).group_names)
         for name, field in self._list_fields().items():
             if not self.is_bound or self.add_initial_prefix(name) in self.data:
                 field.show_hidden_initial = True

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 from django import forms
 from django.contrib import messages
-from django.db.models import Model
+from django.db.models import Model, QuerySet
 from django.http import HttpRequest
 from django.utils.functional import lazy
 from django.utils.translation import gettext as _
 
-from ordering_app._django.formsets import sort_loaded_rows
+from ordering_app._django.formsets import set_loaded_rows
 from ordering_app.admin import client
 from ordering_app.admin.access import explain
 from ordering_app.admin.editable import report_deleted_rows, skip_deleted_rows
 from ordering_app.admin.forms import refuse_restored_values
 from ordering_app.admin.groups import name_groups
-from ordering_app.editing import AnyQuerySet, Editor
+from ordering_app.editing import Editor
 from ordering_app.editing.sorting import ReorderRows
 
 if TYPE_CHECKING:
@@ -32,6 +32,16 @@ else:
 #: The forms' indexes in the order on screen. It is empty until a row is dragged, so
 #: an untouched page undoes nobody's move. No row carries a number, so blank rows stay blank.
 _SEQUENCE = "SEQUENCE"
+
+
+class _DeletedRow:
+    """Stands for a row that is gone, as the title of its form."""
+
+    def __init__(self, pk: object) -> None:
+        self.pk = pk
+
+    def __str__(self) -> str:
+        return _("Deleted, or hidden from you")
 
 
 class RowFormSet(_FormSet):
@@ -62,24 +72,6 @@ class RowFormSet(_FormSet):
         key = getattr(self.sortable_inline, "ct_fk_field", "")
         return {f.name: formset.instance for f in generic if getattr(f, "fk_field", None) == key}
 
-    def get_queryset(self) -> AnyQuerySet:
-        return self._rows
-
-    @cached_property
-    def _rows(self) -> AnyQuerySet:
-        rows = super().get_queryset()
-        if ranks := {pk: rank for rank, pk in enumerate(self._pks_in_order(rows))}:
-            sort_loaded_rows(rows, lambda row: ranks.get(str(row.pk), len(ranks)))
-        return rows
-
-    def _pks_in_order(self, rows: AnyQuerySet) -> list[str]:
-        """Return the order in which to show the rows, or nothing to keep the queryset's."""
-        if not self.is_bound:
-            return []
-        # The admin titles the forms with the queryset's rows by index, and those may have moved.
-        count, name = min(self.initial_form_count(), self.absolute_max), self.model._meta.pk.name
-        return [self.data.get(f"{self.add_prefix(index)}-{name}", "") for index in range(count)]
-
     def add_fields(self, form: Any, index: int | None) -> None:
         super().add_fields(form, index)
         refuse_restored_values(form)
@@ -96,6 +88,7 @@ class RowFormSet(_FormSet):
 
     def _options(self) -> str:
         """Tell the script about the rows, and about the fields that split them into lists."""
+        self._pair_titles()  # The admin's templates render this form before the others.
         shape = self._editor.shape
         names = [name for name in shape.group_names if name not in self._owner]
         fields = [field for name in names for field in shape.fields_named(name)]
@@ -119,6 +112,20 @@ class RowFormSet(_FormSet):
             },
         )
 
+    def _pair_titles(self) -> None:
+        """Have a page that comes back with errors title each form with its own row.
+
+        The admin pairs the forms with the stored rows by index, and since the page was
+        first loaded, rows may have been moved or deleted.
+        """
+        if self.is_bound and isinstance(rows := self.get_queryset(), QuerySet):
+            name = self.model._meta.pk.name
+            own = [
+                _DeletedRow(form[name].data) if form.instance._state.adding else form.instance
+                for form in self.initial_forms
+            ]
+            set_loaded_rows(rows, own)
+
     def _describe_node(self, form: Any) -> dict[str, str]:
         return {}
 
@@ -137,16 +144,17 @@ class RowFormSet(_FormSet):
     def _validate_together(self) -> None:
         """Report a unique value that another row would give up only after this one is saved."""
         waiting = [form for form in self._in_saving_order(self.initial_forms) if form.has_changed()]
+        deleted = set(self.deleted_forms)
         for constraint in self.model._meta.total_unique_constraints:
             fields = [self.model._meta.get_field(name) for name in constraint.fields]
             held = set()
             for form in reversed(waiting):
                 new = {f.name: f.value_from_object(form.instance) for f in fields}
-                if form not in self.deleted_forms and repr(new) in held:
+                if form not in deleted and repr(new) in held:
                     error = form.instance.unique_error_message(self.model, constraint.fields)
                     form.add_error(None, error)
                 old = {name: form.initial.get(name, value) for name, value in new.items()}
-                if None not in old.values() and old != new:
+                if None not in old.values() and (old != new or form in deleted):
                     held.add(repr(old))
 
     def _lock_joined_groups(self) -> None:

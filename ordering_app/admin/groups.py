@@ -6,12 +6,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from django.contrib.admin.utils import display_for_field
-from django.db.models import Model, prefetch_related_objects
+from django.db.models import ForeignKey, Model, prefetch_related_objects
 from django.utils.text import capfirst
 from django.utils.translation import gettext as _
 from django.utils.translation import pgettext
 
 from ordering_app.admin.client import isolate
+from ordering_app.admin.trees import SEPARATOR
 from ordering_app.editing import AnyField, Pk, shape_of
 
 
@@ -49,3 +50,18 @@ def name_groups(rows: Sequence[Model], names: Sequence[str] | None = None) -> di
         list(rows), *(n for n in names if model._meta.get_field(n).is_relation)
     )
     return {row.pk: name_group(model, {name: getattr(row, name) for name in names}) for row in rows}
+
+
+def name_groups_of_choices(field: Any, names: Sequence[str]) -> None:
+    """Have a ``ModelChoiceField`` put these group fields' values before each label."""
+    if not names:
+        return
+    model, plain = field.queryset.model, field.label_from_instance
+
+    def label(row: Model) -> str:
+        group = name_group(model, {name: getattr(row, name) for name in names})
+        return f"{group}{SEPARATOR}{isolate(plain(row))}"
+
+    field.label_from_instance = label
+    if keys := [name for name in names if isinstance(model._meta.get_field(name), ForeignKey)]:
+        field.queryset = field.queryset.select_related(*keys)

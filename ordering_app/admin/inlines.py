@@ -22,15 +22,13 @@ if TYPE_CHECKING:
 else:
     _Inline = object
 
-_STYLES = forms.Media(css={"all": ["ordering_app/ordering.css", "ordering_app/inlines.css"]})
-
 
 class SortableInlineMixin(_Inline):
     """Lets editors drag an inline's rows. Put it before the inline class."""
 
     @property
     def media(self) -> forms.Media:
-        return super().media + client.INLINE_MEDIA + _STYLES
+        return super().media + client.INLINE_MEDIA
 
     def has_reorder_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         """Tell whether the user may change the order. ``obj`` is the parent object."""

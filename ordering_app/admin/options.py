@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from django.contrib import admin, messages
+from django.contrib import admin
 from django.contrib.admin.utils import quote
 from django.core.checks import CheckMessage
 from django.db import models
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.template.response import TemplateResponse
 from django.urls import URLPattern
-from django.utils.translation import gettext as _
 
 from ordering_app.admin import (
     checks,
     client,
+    deleting,
     fields,
     forms,
     moving,
@@ -27,8 +27,9 @@ from ordering_app.admin import (
     trees,
     watching,
 )
-from ordering_app.admin.access import explain, may_reorder
+from ordering_app.admin.access import explained, may_reorder
 from ordering_app.admin.answers import respond
+from ordering_app.admin.autocomplete import NodeSearchView
 from ordering_app.admin.changelist import (
     SortableChangeList,
     TreeChangeList,
@@ -120,9 +121,6 @@ class SortableAdminMixin(_Mixin[_Model]):
             *super().get_urls(),
         ]
 
-    def _url(self, name: str, *args: object) -> str:
-        return url_of(self, name, *args)
-
     def get_preserved_filters(self, request: HttpRequest) -> str:
         # After editing a child, come back to the page that it was opened on.
         preserved = super().get_preserved_filters(request)
@@ -144,7 +142,7 @@ class SortableAdminMixin(_Mixin[_Model]):
     def changelist_view(
         self, request: HttpRequest, extra_context: dict[str, Any] | None = None
     ) -> HttpResponse:
-        response = self._explained(super().changelist_view, request, extra_context)
+        response = explained(self, super().changelist_view, request, extra_context)
         if not isinstance(response, TemplateResponse):
             return response
         context = response.context_data or {}
@@ -158,23 +156,10 @@ class SortableAdminMixin(_Mixin[_Model]):
         return response
 
     def changeform_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
-        return self._explained(super().changeform_view, request, *args, **kwargs)
-
-    def _explained(
-        self, view: Callable[..., HttpResponse], request: HttpRequest, *args: Any, **kwargs: Any
-    ) -> HttpResponse:
-        """Call a view, and report a save that was refused after its form was found valid."""
-        try:
-            return view(request, *args, **kwargs)
-        except Exception as error:
-            if request.method != "POST" or (reason := explain(error)) is None:
-                raise
-            message = _("The changes were not saved. %(reason)s") % {"reason": reason}
-            self.message_user(request, message, messages.ERROR)
-            return HttpResponseRedirect(request.get_full_path())
+        return explained(self, super().changeform_view, request, *args, **kwargs)
 
 
-class TreeSortableAdminMixin(SortableAdminMixin[_Model]):
+class TreeSortableAdminMixin(deleting.DeletePageMixin, SortableAdminMixin[_Model]):
     """Shows a ``TreeSortable`` as a tree. Put it before ``ModelAdmin``."""
 
     _model_base = TreeSortable
@@ -182,7 +167,7 @@ class TreeSortableAdminMixin(SortableAdminMixin[_Model]):
     _sort_action = staticmethod(sorting.sort_children_by_field)
 
     def get_urls(self) -> list[URLPattern]:
-        view = forms.ParentSearchView.as_view(admin_site=self.admin_site)
+        view = NodeSearchView.as_view(admin_site=self.admin_site)
         return [route(self, "parents", view), *super().get_urls()]
 
     def get_search_fields(self, request: HttpRequest) -> Any:

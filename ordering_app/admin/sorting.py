@@ -2,6 +2,11 @@
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial, reduce
+from operator import or_
 from typing import Any, cast
 
 from django import forms
@@ -9,20 +14,26 @@ from django.contrib import admin, messages
 from django.contrib.admin import helpers
 from django.contrib.admin.options import IncorrectLookupParameters
 from django.contrib.admin.utils import display_for_value, label_for_field, model_ngettext
+from django.core.exceptions import PermissionDenied
 from django.db import models
+from django.db.models.functions import DenseRank
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.template.response import TemplateResponse
+from django.urls import ResolverMatch
 from django.utils.text import capfirst
 from django.utils.translation import get_language, gettext_lazy, ngettext, pgettext, pgettext_lazy
 from django.utils.translation import gettext as _
 
 from ordering_app.admin import client, trees
 from ordering_app.admin.access import Admin, editor_for, explain, require_reorder
-from ordering_app.admin.changelist import SHOW_VAR, SortableChangeList
-from ordering_app.editing import AnyQuerySet, SortTerm, history, reads, relatives, undo
+from ordering_app.admin.changelist import SortableChangeList
+from ordering_app.admin.groups import name_groups
+from ordering_app.admin.urls import SHOW_VAR, url_of
+from ordering_app.editing import AnyQuerySet, Pk, SortTerm, history, reads, relatives, undo
 from ordering_app.editing.sorting import SortRows, sort_term
 
 _PREVIEW_ROWS = 10
+_PREVIEW_LISTS = 5
 _SELECTED = helpers.ACTION_CHECKBOX_NAME
 
 
@@ -74,35 +85,45 @@ class _SortForm(forms.Form):
             del fields["language"]
         if not model_admin.model._is_tree:
             del fields["recursive"]
+        for field in fields.values():
+            # After Back, a browser would restore the choices beside the preview of others.
+            field.widget.attrs["autocomplete"] = "off"
 
 
 def sort_view(model_admin: Admin, request: HttpRequest) -> HttpResponse:
     require_reorder(model_admin, request)
     data = request.POST if request.method == "POST" else request.GET
-    selected = data.getlist(_SELECTED)
+    selected = [pk for pk in data.getlist(_SELECTED) if pk]
     across = request.POST.get("select_across") in ("1", "True")
     # The rest of the query string is the change list's.
     query = request.GET.copy()
     query.pop(_SELECTED, None)
     query.pop(SHOW_VAR, None)
-    suffix = f"?{query.urlencode()}" if query else ""
+    # If the login expires, only the address survives. So it says that some rows were chosen,
+    # and names them if a link did. Ticked rows may be too many for an address.
+    own = query.copy()
+    if selected:
+        own.setlist(_SELECTED, request.GET.getlist(_SELECTED) or [""])
+    suffix = f"?{own.urlencode()}" if own else ""
     if selected and model_admin.model._is_tree:
         query[SHOW_VAR] = selected[0]
-    back = model_admin._url("changelist") + (f"?{query.urlencode()}" if query else "")
-    try:
-        sort = _Sort(model_admin, request, selected, across)
-    except IncorrectLookupParameters:
-        message = _("Those rows are no longer there. Nothing was sorted.")
-        model_admin.message_user(request, message, messages.WARNING)
-        return HttpResponseRedirect(back)
+    back = url_of(model_admin, "changelist") + (f"?{query.urlencode()}" if query else "")
     form: Any = _SortForm(request.POST, model_admin, request)
-    if not form.labels:
-        model_admin.message_user(request, _("There is no field to sort by."), messages.WARNING)
+    try:
+        if _SELECTED in request.GET and not selected:
+            raise _Refused(_("Nothing was sorted, as the selection was lost. Tick the rows again."))
+        if not form.labels:
+            raise _Refused(_("There is no field to sort by."))
+        sort = _Sort(model_admin, request, selected, across)
+    except _Refused as error:
+        model_admin.message_user(request, str(error), messages.WARNING)
         return HttpResponseRedirect(back)
     if "_sort" in request.POST and "field" in request.POST and form.is_valid():
         try:
             model_admin.message_user(request, client.isolate(sort.run(form)), messages.SUCCESS)
             return HttpResponseRedirect(back)
+        except _Refused as error:
+            form.add_error(None, str(error))
         except Exception as error:
             if (reason := explain(error)) is None:
                 raise
@@ -118,14 +139,29 @@ def sort_view(model_admin: Admin, request: HttpRequest) -> HttpResponse:
         "media": model_admin.media + client.SORT_MEDIA,
         "adminform": helpers.AdminForm(form, [(None, {"fields": list(form.fields)})], {}),
         "errors": helpers.AdminErrorList(form, []),
-        "form_url": model_admin._url("sort") + suffix,
+        "form_url": url_of(model_admin, "sort") + suffix,
         "back_url": back,
         "selected": selected,
         "select_across": across,
-        "subject": sort.describe(),
+        "subject": sort.describe(recursive=form.is_valid() and "recursive" in form.changed_data),
         "preview": sort.preview(form) if form.is_valid() else None,
     }
     return TemplateResponse(request, "ordering_app/admin/sort.html", context)
+
+
+class _Refused(Exception):
+    """Tells the editor why nothing is sorted."""
+
+
+def _as_change_list(model_admin: Admin, request: HttpRequest) -> HttpRequest:
+    """Return a copy of a request that names the change list, as ``get_queryset()`` may ask."""
+    twin, opts = copy.copy(request), model_admin.opts
+    if match := request.resolver_match:
+        name = f"{opts.app_label}_{opts.model_name}_changelist"
+        twin.resolver_match = ResolverMatch(
+            match.func, match.args, match.kwargs, name, match.app_names, match.namespaces
+        )
+    return twin
 
 
 class _Sort:
@@ -134,13 +170,13 @@ class _Sort:
     def __init__(
         self, model_admin: Admin, request: HttpRequest, selected: list[str], across: bool
     ) -> None:
+        request = _as_change_list(model_admin, request)
         self.admin, self.request = model_admin, request
-        if match := request.resolver_match:
-            # These are the change list's rows, and get_queryset() may go by the page's name.
-            opts = model_admin.opts
-            match.url_name = f"{opts.app_label}_{opts.model_name}_changelist"
-            match.view_name = ":".join([*match.namespaces, match.url_name])
-        changelist = cast("SortableChangeList", model_admin.get_changelist_instance(request))
+        gone = _("Those rows are no longer there. Nothing was sorted.")
+        try:
+            changelist = cast("SortableChangeList", model_admin.get_changelist_instance(request))
+        except IncorrectLookupParameters:
+            raise _Refused(gone) from None
         self.ordering = changelist.named_ordering
         self.is_tree = changelist.shape.is_tree
         self.editor = editor_for(model_admin, request)
@@ -150,12 +186,25 @@ class _Sort:
             pks = self.editor.parse(selected)
             self.chosen = self.rows if across else reads.among(self.rows, pks)
             if not self.chosen.exists():
-                raise IncorrectLookupParameters
-            self.editor.permit(self.chosen)
+                raise _Refused(gone)
+            with self._naming_forbidden(self.chosen):
+                self.editor.permit(self.chosen)
         if selected and self.is_tree and not changelist.nested:
             # A search finds the parents. Their children need not match it.
             nodes: Any = changelist.root_queryset
             self.rows = nodes.using(self.rows.db).in_order(self.ordering)
+
+    @contextmanager
+    def _naming_forbidden(self, rows: AnyQuerySet) -> Iterator[None]:
+        """Turn a lack of permission for one of these rows into a message that names it."""
+        try:
+            yield
+        except PermissionDenied:
+            may = partial(self.admin.has_reorder_permission, self.request)
+            if not (forbidden := [row for row in reads.each(rows) if not may(row)]):
+                raise
+            message = _("Nothing was sorted, as you may not reorder “%(name)s”.")
+            raise _Refused(message % {"name": client.isolate(forbidden[0])}) from None
 
     def _rows(self, recursive: bool = False) -> AnyQuerySet:
         if self.chosen is None:
@@ -178,7 +227,8 @@ class _Sort:
             self.rows, value, descending=descending, language=language, natural=natural
         )
 
-    def describe(self) -> str:
+    def describe(self, *, recursive: bool) -> str:
+        """Say what the sort changes."""
         if not self.is_tree:
             message = _("The selected %(items)s exchange places. The others stay where they are.")
             if self.chosen is None:
@@ -186,29 +236,20 @@ class _Sort:
             message %= {"items": self.admin.opts.verbose_name_plural}
         elif self.chosen is None:
             message = _("This overwrites the order of the top level.")
+            if recursive:
+                message = _("This overwrites the order of every level.")
         else:
-            count = self.chosen.count()
-            message = ngettext(
-                "This overwrites the order of the children of %(count)d selected row.",
-                "This overwrites the order of the children of %(count)d selected rows.",
-                count,
-            ) % {"count": count}
-            if count == 1:
-                name = client.isolate(self.chosen[0])
-                message = _("This overwrites the order of the children of “%s”.") % name
+            message = _describe_parents(self.chosen, recursive=recursive)
         return history.mention(message, self.ordering)
 
     def preview(self, form: _SortForm) -> dict[str, object]:
         value, term = self._terms(form)
-        shape = self.editor.shape
-        order = (term, reads.key_expression(shape, self.ordering), shape.pk.attname)
-        valued = self._rows().annotate(_value=value)
-        rows = list(valued.order_by(*shape.list_attnames, *order)[:_PREVIEW_ROWS])
-        paths = trees.paths(self.rows, rows) if self.is_tree else {}
-        if len(set(paths.values())) < 2:
-            paths = {}
+        rows = self._first_rows(self._rows().annotate(sort_preview_value=value), term)
+        firsts = {self.editor.shape.list_of(row): row for row in reversed(rows)}
+        headings = self._headings([*firsts.values()]) if len(firsts) > 1 else {}
         empty = self.admin.get_empty_value_display()
         count = self._rows(form.cleaned_data.get("recursive", False)).count()
+        values = [row.sort_preview_value for row in rows]
         return {
             "count": count,
             "undo_limit": undo.MAX_ROWS if count > undo.MAX_ROWS else None,
@@ -216,11 +257,36 @@ class _Sort:
             "rows": [
                 (
                     str(row),
-                    paths.get(row.pk),
-                    display_for_value(row._value, empty, isinstance(row._value, bool)),
+                    headings.get(row.pk),
+                    display_for_value(each, empty, isinstance(each, bool)),
                 )
-                for row in rows
+                for row, each in zip(rows, values, strict=True)
             ],
+        }
+
+    def _first_rows(self, rows: AnyQuerySet, term: SortTerm) -> list[Any]:
+        """Return the rows that would come first, in each of the first few lists."""
+        shape = self.editor.shape
+        names = shape.list_attnames
+        order = [term, reads.key_expression(shape, self.ordering), shape.pk.attname]
+        lists = rows.order_by(*names).values_list(*names).distinct()[:_PREVIEW_LISTS]
+        if not names or len(lists) < 2:
+            return list(rows.order_by(*order)[:_PREVIEW_ROWS])
+        # A dense rank is the same for the repeats of a row that a search's joins make.
+        rank = models.Window(DenseRank(), partition_by=names, order_by=order)
+        wanted = reduce(or_, (models.Q(**shape.lookups(each)) for each in lists))
+        rows = rows.filter(wanted).annotate(sort_preview_rank=rank)
+        rows = rows.filter(sort_preview_rank__lte=max(_PREVIEW_ROWS // len(lists), 3))
+        return list(rows.order_by(*names, "sort_preview_rank"))
+
+    def _headings(self, rows: list[Any]) -> dict[Pk, str]:
+        """Name the list that each row is in, by its group and its parent's path."""
+        groups = name_groups(rows)
+        paths = trees.paths(self.editor.rows, rows) if self.is_tree else {}
+        return {
+            row.pk: trees.SEPARATOR.join(filter(None, [groups[row.pk], paths.get(row.pk)]))
+            or _("Top level")
+            for row in rows
         }
 
     def run(self, form: _SortForm) -> str:
@@ -231,8 +297,9 @@ class _Sort:
         rows = self._rows(data.get("recursive", False))
         count = rows.count()
         self.editor.listeners.append(undo.Steps(self.editor).keep)
-        sort = SortRows(self.editor, rows, term, entry, ordering=self.ordering, each_list=True)
-        change = sort.execute().change
+        with self._naming_forbidden(rows):
+            sort = SortRows(self.editor, rows, term, entry, ordering=self.ordering, each_list=True)
+            change = sort.execute().change
         message = ngettext(
             "Sorted %(count)d %(items)s by %(field)s.",
             "Sorted %(count)d %(items)s by %(field)s.",
@@ -245,3 +312,24 @@ class _Sort:
                 count,
             )
         return message % {**field, "count": count, "items": model_ngettext(self.admin.opts, count)}
+
+
+def _describe_parents(parents: AnyQuerySet, *, recursive: bool) -> str:
+    count = parents.count()
+    if count == 1:
+        message = _("This overwrites the order of the children of “%s”.")
+        if recursive:
+            message = _("This overwrites the order of every level under “%s”.")
+        return message % client.isolate(parents[0])
+    message = ngettext(
+        "This overwrites the order of the children of %(count)d selected row.",
+        "This overwrites the order of the children of %(count)d selected rows.",
+        count,
+    )
+    if recursive:
+        message = ngettext(
+            "This overwrites the order of every level under %(count)d selected row.",
+            "This overwrites the order of every level under %(count)d selected rows.",
+            count,
+        )
+    return message % {"count": count}

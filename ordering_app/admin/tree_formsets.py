@@ -6,12 +6,14 @@ import copy
 from functools import cached_property
 from typing import Any
 
-from django.db.models import Model
+from django.db.models import Model, QuerySet
 from django.utils.translation import gettext as _
 
+from ordering_app._django.formsets import set_loaded_rows
 from ordering_app.admin import trees
 from ordering_app.admin.forms import ancestors_once_saved, report_cycles
 from ordering_app.admin.formsets import RowFormSet
+from ordering_app.admin.groups import name_groups_of_choices
 from ordering_app.editing import AnyQuerySet, outlines, parse_id, reads
 
 
@@ -26,10 +28,17 @@ class NodeFormSet(RowFormSet):
         # In "Save as new", Django wipes the originals' ids from the data as it builds the forms.
         self._posted: Any = copy.copy(self.data)
 
-    def _pks_in_order(self, rows: AnyQuerySet) -> list[str]:
-        if self.is_bound:
-            return super()._pks_in_order(rows)
-        return [str(node.pk) for node, _level in outlines.outline(rows)]
+    def get_queryset(self) -> AnyQuerySet:
+        return super().get_queryset() if self.is_bound else self._depth_first
+
+    @cached_property
+    def _depth_first(self) -> AnyQuerySet:
+        rows = super().get_queryset()
+        # A project's own formset may return a list or a slice, which keeps its order.
+        if isinstance(rows, QuerySet) and not rows.query.is_sliced:
+            ranks = {node.pk: rank for rank, (node, _level) in enumerate(outlines.outline(rows))}
+            set_loaded_rows(rows, sorted(rows, key=lambda node: ranks.get(node.pk, len(ranks))))
+        return rows
 
     @cached_property
     def _originals(self) -> dict[str, Model]:
@@ -57,17 +66,18 @@ class NodeFormSet(RowFormSet):
 
     def add_fields(self, form: Any, index: int | None) -> None:
         super().add_fields(form, index)
-        parent = form.fields.get("parent")
-        for name, owner in self._owner.items():
-            # Where the parent object is the nodes' group, no other group's node can be a parent.
-            if name not in self._editor.shape.group_names or not hasattr(parent, "queryset"):
-                continue
-            if owner._state.adding:
+        shape, parent = self._editor.shape, form.fields.get("parent")
+        if not hasattr(parent, "queryset"):
+            return
+        name_groups_of_choices(parent, [n for n in shape.group_names if n not in self._owner])
+        # Where the parent object is the nodes' group, no other group's node can be a parent.
+        for name in self._owner.keys() & shape.group_names:
+            if self._owner[name]._state.adding:
                 pks = [node.pk for node in self._originals.values()]
-                parent.queryset = reads.among(parent.queryset, pks, self._editor.shape.pk.name)
+                parent.queryset = reads.among(parent.queryset, pks, shape.pk.name)
             else:
                 values = self._editor.list_of(form.instance, self._owner)
-                columns = (field.attname for field in self._editor.shape.fields_named(name))
+                columns = (field.attname for field in shape.fields_named(name))
                 parent.queryset = parent.queryset.filter(**{c: values[c] for c in columns})
 
     def _describe_node(self, form: Any) -> dict[str, str]:

@@ -1,4 +1,10 @@
 from ordering_app.forms.fields import TreeNodeChoiceField, TreeNodeMultipleChoiceField
 from ordering_app.forms.mixins import SortableFormMixin
+from ordering_app.forms.widgets import SortableSelectMultiple
 
-__all__ = ["SortableFormMixin", "TreeNodeChoiceField", "TreeNodeMultipleChoiceField"]
+__all__ = [
+    "SortableFormMixin",
+    "SortableSelectMultiple",
+    "TreeNodeChoiceField",
+    "TreeNodeMultipleChoiceField",
+]

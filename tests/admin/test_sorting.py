@@ -254,6 +254,33 @@ def test_sorting_needs_permission_to_reorder(client, serve, log_in):
 def test_permission_is_asked_for_each_selected_row(client, serve):
     top = make_tree(Node, "t(ba)")["t"]
     url = serve(Node, has_reorder_permission=lambda self, request, obj=None: obj != top)
-    assert sort(client, url, [top]).status_code == 403
-    assert sort(client, url, [top], select_across="1").status_code == 403
+    for extra in ({}, {"select_across": "1"}):
+        response = sort(client, url, [top], **extra)
+        assert said(response)[-1] == "Nothing was sorted, as you may not reorder “t”."
     assert outline(Node) == "t(ba)"
+
+
+def test_the_request_still_names_the_sort_page(client, serve):
+    page = client.get(f"{serve(Item)}ordering/sort/")
+    assert page.wsgi_request.resolver_match.view_name == "staff:testapp_item_ordering_sort"
+
+
+def test_the_address_of_the_form_keeps_the_parent_that_a_link_named(client, serve):
+    top = make_tree(Node, "t(ba)")["t"]
+    page = client.get(f"{serve(Node)}ordering/sort/", {"_selected_action": top.pk})
+    assert previewed(client.get(page.context["form_url"])) == ["a", "b"]
+
+
+def test_each_list_is_previewed_once_under_its_name(client, serve, board, other_board):
+    make(Item, "xx", owner=board)
+    make(Item, "x", owner=other_board)
+    make(Card, ["b10", "b2"], board=board)
+    make(Card, "dc", board=other_board)
+    url = serve(Card, search_fields=["board__item__name"])
+    rows = client.get(f"{url}ordering/sort/?q=x").context["preview"]["rows"]
+    assert [(name, heading) for name, heading, _value in rows] == [
+        ("b2", f"Board: {board}"),
+        ("b10", None),
+        ("c", f"Board: {other_board}"),
+        ("d", None),
+    ]

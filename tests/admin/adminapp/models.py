@@ -26,3 +26,11 @@ class Section(Named, TreeSortable):
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["parent", "name"], name="section_name")]
+
+
+class Citation(Named):
+    """Refers to sections in each way that bears on deleting them."""
+
+    source = models.ForeignKey(Section, models.CASCADE, null=True, related_name="+")
+    protects = models.ForeignKey(Section, models.PROTECT, null=True, related_name="+")
+    restricts = models.ForeignKey(Section, models.RESTRICT, null=True, related_name="+")

@@ -12,7 +12,7 @@ from ordering_app.admin import SortableStackedInline, SortableTabularInline
 from tests.admin.adminapp.models import Track
 from tests.admin.browser.test_many_to_many import choose
 from tests.factories import UserFactory
-from tests.helpers import make, make_tree, order, outline
+from tests.helpers import make, make_tree, outline
 from tests.testapp.models import Board, Topic
 
 pytestmark = pytest.mark.browser
@@ -141,10 +141,14 @@ def test_choosing_a_deleted_song_in_an_earlier_row_is_saved_or_refused(visit, ed
 
 
 def test_a_form_that_comes_back_titles_each_row_with_its_own_name(open_board, board):
-    a, _b = make(Track, "ab", board=board)
+    a, b, _c = make(Track, "abc", board=board)
     screen = open_board(Track, fields=["name", "seconds"])
-    a.move_down()
+    a.move_to(-1)
+    b.delete()
     field(screen, "a", "seconds").fill("-1")
     screen.submit()
-    expect(screen.row("a").locator(".original p")).to_have_text("a")
-    assert order(Track) == "ba"
+    titles = screen.page.locator(".original p")
+    expect(titles).to_have_text(["a", "c", "Deleted, or hidden from you"])
+    field(screen, "a", "seconds").fill("1")
+    screen.submit()
+    assert list(Track.objects.values_list("name", "seconds")) == [("c", None), ("a", 1)]
