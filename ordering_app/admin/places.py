@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from django import forms
 from django.core.exceptions import PermissionDenied
 from django.db import models
-from django.db.models import Case, F, Model, Q, When
+from django.db.models import F, Model, Q
 from django.http import HttpRequest
 from django.utils.translation import gettext as _
 
@@ -124,8 +124,8 @@ class _Search:
         rows = rows.filter(pk__in=found.values("pk")) if repeats else found
         plain = {f.name for f in rows.model._meta.fields if isinstance(f, models.CharField)}
         if exact := [(f"{name}__iexact", self.term) for name in plain.intersection(names)]:
-            first = Case(When(Q(*exact, _connector=Q.OR), then=0), default=1)
-            rows = rows.order_by(first, *(rows.query.order_by or rows.model._meta.ordering), "pk")
+            is_exact = Q(*exact, _connector=Q.OR)
+            return chain(rows.filter(is_exact)[: self.limit], rows.exclude(is_exact)[: self.limit])
         return rows[: self.limit]
 
     def _nodes(self) -> Iterator[_Place]:

@@ -1,7 +1,7 @@
 // Sends a change list's moves one at a time, and shows what came of them.
 "use strict";
 {
-    const { post, text } = window.orderingApp;
+    const { holdingStill, post, text } = window.orderingApp;
 
     /** Runs each request after those before it, so that it sees what they did. */
     class Queue {
@@ -124,7 +124,8 @@
 
         confirm({ block, asked, reparented, wish }, answer) {
             const { refresher, steps } = this.list;
-            steps.update(answer.steps);
+            // The first step brings two buttons, which may need a line of their own.
+            holdingStill(this.table, () => steps.update(answer.steps));
             if (wish) {
                 refresher.refresh({ show: answer.row, moved: block, ...wish });
             } else {
