@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from django import forms
 from django.contrib import messages
-from django.contrib.admin.options import BaseModelAdmin, ModelAdmin
+from django.contrib.admin import ModelAdmin
 from django.contrib.auth import get_permission_codename
 from django.core.exceptions import PermissionDenied
 from django.db.models import Model
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.utils.translation import gettext as _
 
+from ordering_app._django.changelist import BaseModelAdmin
 from ordering_app.admin.client import isolate
 from ordering_app.editing import AnyQuerySet, Editor, Result, is_conflict, reads, shape_of
 from ordering_app.exceptions import OrderingError, StaleOrder
@@ -41,7 +42,7 @@ def require_reorder(model_admin: Admin, request: HttpRequest) -> None:
 
 
 def may_change_list(model_admin: Admin, request: HttpRequest, obj: Model | None = None) -> bool:
-    """Tell whether a row may leave its list at all. ``group_fields()`` says for which."""
+    """Tell whether a row may leave its list. ``group_fields()`` says which fields may change."""
     return model_admin.has_change_permission(request, obj) and not (
         shape_of(model_admin.model).is_tree
         and "parent" in model_admin.get_readonly_fields(request, obj)
@@ -66,8 +67,9 @@ def group_fields(
 
 
 def editor_for(model_admin: Admin, request: HttpRequest) -> Editor:
-    """Return the editor of an admin's rows, who needs its permissions on each of them."""
-    # Ours and Django's ignore the row, so a sort need not load any for them.
+    """Return an ``Editor`` that sees the admin's rows, and asks the admin for permission."""
+    # Our permission methods and Django's ignore the row, so a sort need not load its rows
+    # unless the project has overridden one.
     per_row = not all(
         getattr(hook, "__module__", "").startswith(("django.", "ordering_app."))
         and not hasattr(hook, "__wrapped__")
@@ -76,7 +78,7 @@ def editor_for(model_admin: Admin, request: HttpRequest) -> Editor:
 
     def rule(rows: AnyQuerySet, changes_list: bool) -> None:
         allowed = model_admin.has_reorder_permission(request)
-        # Read to the end, as a cursor that is left half read outlives its transaction.
+        # The loop never breaks, as a cursor that is left half read outlives its transaction.
         for row in reads.each(rows) if per_row or changes_list else ():
             allowed = allowed and model_admin.has_reorder_permission(request, row)
             allowed = allowed and (not changes_list or may_change_list(model_admin, request, row))
@@ -84,7 +86,7 @@ def editor_for(model_admin: Admin, request: HttpRequest) -> Editor:
             raise PermissionDenied
 
     def require_group_fields(result: Result) -> None:
-        # Only the change itself tells which fields an undo has written.
+        # An undo names no fields beforehand, so this checks them after the write, before commit.
         shape, change = editor.shape, result.change
         written = {
             field.name
@@ -101,7 +103,7 @@ def editor_for(model_admin: Admin, request: HttpRequest) -> Editor:
 
 
 def explain(error: Exception) -> str | None:
-    """Return why a write changed nothing, or None if the error is a fault."""
+    """Return what to tell an editor whose write was refused, or None for any other error."""
     if isinstance(error, StaleOrder):
         return _("The order has been changed since.")
     if isinstance(error, OrderingError):

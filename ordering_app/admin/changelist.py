@@ -7,14 +7,18 @@ from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
 from django.contrib import admin
-from django.contrib.admin.helpers import ACTION_CHECKBOX_NAME
-from django.contrib.admin.options import IncorrectLookupParameters
-from django.contrib.admin.views.main import ORDER_VAR, ChangeList
 from django.core.exceptions import ObjectDoesNotExist
 from django.db.models import F, Model, OrderBy
 from django.http import HttpRequest
 from django.utils.translation import pgettext_lazy
 
+from ordering_app._django.changelist import (
+    ACTION_CHECKBOX_NAME,
+    ORDER_VAR,
+    ChangeList,
+    IncorrectLookupParameters,
+    has_same_filter,
+)
 from ordering_app.admin import trees
 from ordering_app.admin.access import Admin
 from ordering_app.admin.page import Page
@@ -49,8 +53,8 @@ def _read_term(term: Any) -> tuple[str, bool]:
 
 
 def _index(rows: AnyQuerySet, row: Model) -> int:
-    """Return where a row is among some in any order, or 0."""
-    # In the default order of one list, this saves reading them all.
+    """Return a row's index in a queryset, however that is ordered, or 0 if it is not there."""
+    # For one list in its default order the guess is right, which saves reading every id.
     guess = rows.filter(**{f"{KEY}__lt": getattr(row, KEY)}).count()
     for start, end in ((guess, guess + 1), (0, None)):
         if row.pk in (pks := list(rows.values_list("pk", flat=True)[start:end])):
@@ -68,7 +72,7 @@ class SortableChangeList(_Base):
     continues = (False, False)
     #: The index of the page's first row among a node's children.
     offset = 0
-    #: The row to put in view, after the nodes that must be opened for it.
+    #: The nodes to open, from the top level down, and then the row to put in view.
     path: Sequence[Model] = ()
     model_admin: Admin
 
@@ -90,6 +94,7 @@ class SortableChangeList(_Base):
             self.sortable_by: Any = [*self.sortable_by, ordering_handle]
 
     def id_to_show(self, request: HttpRequest, model: type[Model]) -> str | None:
+        """Return the id of the row whose page is wanted, if there is one."""
         return request.GET.get(SHOW_VAR)
 
     @cached_property
@@ -124,7 +129,7 @@ class SortableChangeList(_Base):
         lead = next((i for i, (name, _) in enumerate(read) if name.split("__")[0] not in names), -1)
         if read and read[lead][0] == KEY:
             self.descending = read[lead][1]
-            # The model's own terms give way to ``list_order``.
+            # If they are only the model's default ones, ``list_order`` replaces them.
             own = [(name, False) for name in self.shape.list_attnames[:lead]]
             terms = [] if read[:lead] == own else terms[:lead]
         elif self.params.get(ORDER_VAR) or self.model_admin.get_ordering(request):
@@ -142,6 +147,7 @@ class SortableChangeList(_Base):
 
     @property
     def list_order(self) -> tuple[str, ...]:
+        """The fields to order by before the key, so that each list's rows stay together."""
         return self.shape.list_attnames
 
     def get_ordering_field_columns(self) -> dict[int, Any]:
@@ -200,7 +206,8 @@ class TreeChangeList(SortableChangeList):
 
     @property
     def list_order(self) -> tuple[str, ...]:
-        # One parent's children are read along the index. Others are kept together by group.
+        # The index starts with the parent, which suits a page whose rows share one.
+        # Other pages start with the group, so that each group's rows stay under one heading.
         parent, *group = self.shape.list_attnames
         one_parent = PARENT_VAR in self.params or has_whole_groups(self.root_queryset, self.shape)
         return (parent, *group) if self.nested and one_parent else (*group, parent)
@@ -211,14 +218,14 @@ class TreeChangeList(SortableChangeList):
         elif PARENT_VAR in self.params:
             self._get_children(request)
         else:
-            # Actions, exports and the count cover every node. Only the pages are of the top.
+            # Only the top level is paged. Actions, exports and the count cover every node.
             nodes, self.queryset = self.queryset, trees.top_level(self.queryset)
             if self.show is not None and (node := nodes.filter(pk=self.show).first()):
                 self.path = trees.path_to(nodes, node)
             super().get_results(request)
             self.queryset = nodes
             total = self.full_result_count
-            unfiltered = not (self.filter_specs or self.get_filters_params() or self.named_ordering)
+            unfiltered = has_same_filter(nodes, self.root_queryset)
             self.result_count = total if total and unfiltered else nodes.count()
 
     def _get_children(self, request: HttpRequest) -> None:

@@ -6,11 +6,10 @@ from collections.abc import Iterator
 from types import UnionType
 from typing import Any
 
-from django.contrib.admin.options import BaseModelAdmin
-from django.contrib.admin.utils import NotRelationField, get_fields_from_path
 from django.core.checks import Error
 from django.core.exceptions import FieldDoesNotExist
 
+from ordering_app._django.changelist import BaseModelAdmin, NotRelationField, get_fields_from_path
 from ordering_app.admin.access import Admin
 from ordering_app.admin.fields import order_field
 from ordering_app.models import Sortable, TreeSortable

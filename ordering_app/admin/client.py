@@ -20,7 +20,7 @@ _COUNTS = (0, 1, 2, 3, 5, 11, 21, 22, 100)
 
 
 def isolate(value: object) -> str:
-    """Return text that cannot pull its neighbours around where directions mix."""
+    """Wrap a name, so that the text around it keeps its order if their directions differ."""
     text = str(value)
     mixed = get_language_bidi() or _RIGHT_TO_LEFT.search(text)
     return f"\N{FIRST STRONG ISOLATE}{text}\N{POP DIRECTIONAL ISOLATE}" if mixed else text

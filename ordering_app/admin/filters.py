@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from django.contrib import admin
-from django.contrib.admin.options import IncorrectLookupParameters
 from django.db.models import Count, Exists, OuterRef, Q
 from django.http import HttpRequest
 
+from ordering_app._django.changelist import IncorrectLookupParameters
 from ordering_app.editing import AnyQuerySet, outlines, parse_id, reads, relatives, shape_of
 
 #: A larger tree is offered a level at a time.
@@ -57,7 +57,7 @@ class SubtreeListFilter(admin.RelatedFieldListFilter):
         return Q((f"{self.field_path}__in", relatives.below(self._nodes, nodes, include_self=True)))
 
     def has_output(self) -> bool:
-        # Otherwise the choice of a node that is not offered would be ignored.
+        # Django does not apply a filter that has no output, even if the address names a node.
         return bool(self.lookup_val) or super().has_output()
 
     def queryset(self, request: HttpRequest, queryset: AnyQuerySet) -> AnyQuerySet:

@@ -1,4 +1,4 @@
-"""The view behind a drop: one move, or one step back or forth."""
+"""The view behind a drop: one move, one undo or one redo."""
 
 from __future__ import annotations
 
@@ -7,13 +7,13 @@ from functools import partial
 from typing import Any
 
 from django import forms
-from django.contrib.admin.utils import model_ngettext
 from django.core.exceptions import ObjectDoesNotExist, PermissionDenied
 from django.db.models import Model
 from django.http import HttpRequest
 from django.utils.translation import gettext as _
 from django.utils.translation import ngettext, pgettext
 
+from ordering_app._django.changelist import model_ngettext
 from ordering_app.admin.access import (
     Admin,
     editor_for,
@@ -48,7 +48,8 @@ class _MoveForm(forms.Form):
     parent = forms.CharField(required=False, strip=False)
     #: New values of group fields, as the change form takes them. Without a parent, the top level.
     into = JSONField(required=False)
-    #: The node under which the page shows the anchor, or else the rows. Blank is its top.
+    #: The parent that the page shows for the anchor, or for the rows if there is no anchor.
+    #: Blank means the top level. The move is refused if the stored parent is another.
     under = forms.CharField(required=False, strip=False)
     ordering = forms.CharField(required=False, strip=False)
     undo = forms.CharField(required=False)

@@ -7,13 +7,13 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from django.contrib import admin
-from django.contrib.admin.utils import quote
 from django.core.checks import CheckMessage
 from django.db import models
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.template.response import TemplateResponse
 from django.urls import URLPattern
 
+from ordering_app._django.changelist import quote
 from ordering_app.admin import (
     checks,
     client,
@@ -92,7 +92,8 @@ class SortableAdminMixin(_Mixin[_Model]):
         return may_reorder(self, request, obj)
 
     def has_ordering_sort_permission(self, request: HttpRequest) -> bool:
-        # The sort action's condition. An override of get_actions() could not suit every Django.
+        # The sort action names this permission. Overriding get_actions() would do the same,
+        # but its signature differs between versions of Django.
         return self.has_reorder_permission(request) and bool(self.get_sort_fields(request))
 
     def get_sort_fields(self, request: HttpRequest) -> Sequence[str]:

@@ -37,14 +37,14 @@ class Page:
     @cached_property
     def _positions(self) -> dict[Pk, int]:
         changelist = self.changelist
-        # A tree's matches have paths instead. Numbering them would read a list for each.
+        # Search results in a tree show paths instead, as each could need its own list counted.
         if not changelist.in_hand_order or (self.shape.is_tree and not changelist.nested):
             return {}
         return positions.of_rows(self.rows, changelist.named_ordering)
 
     @cached_property
     def _numbers(self) -> dict[Pk, tuple[int, int]]:
-        """Number each row's list and group, so that the page need not tell their values."""
+        """Number each row's list and group. The scripts compare these, and see no values."""
         lists: dict[object, int] = {}
         groups: dict[object, int] = {}
         return {

@@ -41,7 +41,7 @@ class _SearchForm(forms.Form):
 
 
 class _Place(NamedTuple):
-    #: A node; or None, for a top level or a flat list.
+    #: The new parent. None stands for a tree's top level, or a flat list.
     parent: Model | None
     #: The group fields that may change, with their values there.
     group: dict[str, object]
@@ -80,7 +80,7 @@ class _Search:
             for field in self.shape.group_fields
             if field.name in editable and field.attname not in scope
         }
-        #: Those that may not, with the values that the rows have.
+        #: The group fields that may not change, each with the values that the rows have.
         self.fixed = {
             field.attname: {getattr(row, field.attname) for row in self.rows}
             for field in self.shape.group_fields
@@ -114,7 +114,7 @@ class _Search:
         return all(word in str(name).casefold() for word in self.term.casefold().split())
 
     def _search(self, rows: AnyQuerySet, model_admin: Any) -> Iterable[Model]:
-        """Search as that admin does, with exact matches first; or else by name."""
+        """Search as the rows' admin does, exact matches first. Without one, match ``str(row)``."""
         names = model_admin.get_search_fields(self.request) if model_admin else ()
         if not self.term:
             return rows[: self.limit]
@@ -173,7 +173,7 @@ class _Search:
         return typed == self.term or self._matches(name_value(field, value))
 
     def _changes(self, place: _Place) -> dict[str, object]:
-        """Return the list fields that a move to a place changes, as the veto sees them."""
+        """Return the list fields that a move to a place changes, for ``validate_move()``."""
         values = {"parent": place.parent, **place.group} if self.shape.is_tree else place.group
         target = self.editor.list_of(self.rows[0], values)
         return {

@@ -5,12 +5,11 @@ from __future__ import annotations
 from collections import Counter
 from typing import TYPE_CHECKING, Any
 
-from django.contrib.admin.options import IS_FACETS_VAR
-from django.contrib.admin.views.main import ORDER_VAR, PAGE_VAR
 from django.http import HttpRequest
 from django.utils.http import urlencode
 from django.utils.translation import gettext as _
 
+from ordering_app._django.changelist import IS_FACETS_VAR, ORDER_VAR, PAGE_VAR
 from ordering_app.admin import client, fields, moving, watching
 from ordering_app.admin.access import editor_for, may_change_list
 from ordering_app.admin.changelist import SortableChangeList

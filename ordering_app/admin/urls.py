@@ -9,6 +9,7 @@ from django.http import HttpRequest, QueryDict
 from django.urls import URLPattern, path, reverse
 from django.utils.http import urlencode
 
+from ordering_app._django.changelist import FILTERS_VAR, ORDER_VAR
 from ordering_app.editing import shape_of
 
 if TYPE_CHECKING:
@@ -21,8 +22,6 @@ PARENT_VAR = "_parent"
 OFFSET_VAR = "_offset"
 #: A row's primary key: the page is the one that holds it, or leads to it.
 SHOW_VAR = "_show"
-#: Django's parameter in which a form carries the query string of the change list that led to it.
-_FILTERS_VAR = "_changelist_filters"
 
 
 def route(model_admin: Admin, name: str, view: Callable[..., Any]) -> URLPattern:
@@ -45,7 +44,7 @@ def is_group_filter(model_admin: Admin, parameter: str) -> bool:
 
 
 def _read_filters(preserved: str) -> dict[str, list[str]]:
-    return dict(QueryDict(QueryDict(preserved).get(_FILTERS_VAR)).lists())
+    return dict(QueryDict(QueryDict(preserved).get(FILTERS_VAR)).lists())
 
 
 def narrow_filters(preserved: str, keep: Callable[[str], bool]) -> str:
@@ -54,7 +53,7 @@ def narrow_filters(preserved: str, keep: Callable[[str], bool]) -> str:
     kept = {name: values for name, values in filters.items() if keep(name)}
     if kept == filters:
         return preserved
-    return urlencode({_FILTERS_VAR: urlencode(kept, doseq=True)}) if kept else ""
+    return urlencode({FILTERS_VAR: urlencode(kept, doseq=True)}) if kept else ""
 
 
 def show_url(model_admin: Admin, request: HttpRequest, pk: object) -> str:
@@ -72,7 +71,7 @@ def add_child_url(model_admin: Admin, request: HttpRequest, **parameters: str) -
     # The form must lead back to the tree, as a search or a filter might hide the new child.
     filters = narrow_filters(
         model_admin.get_preserved_filters(request),
-        lambda name: name in (ORDERING_VAR, "o") or is_group_filter(model_admin, name),
+        lambda name: name in (ORDERING_VAR, ORDER_VAR) or is_group_filter(model_admin, name),
     )
     query = filter(None, [filters, urlencode(parameters)])
     return f"{url_of(model_admin, 'add')}?{'&'.join(query)}"

@@ -17,7 +17,7 @@
         loaded = true;
         offset = 0;
         more = false;
-        /** A stray has gone elsewhere, and stays in sight only as the editor is using it. */
+        /** A stray has left the page, but stays in sight because the editor is using it. */
         stray = false;
         /** Top-level rows can be of several lists and groups. Rows below go by their parent. */
         list = null;
