@@ -1,5 +1,7 @@
 """Undo and redo between requests, and the versions that an open page watches."""
 
+import json
+
 import pytest
 from django.db import connection
 from django.test import Client
@@ -11,7 +13,7 @@ from ordering_app.models.undo import UndoStep
 from tests.admin.helpers import history, move, options_of, sort, step
 from tests.factories import UserFactory
 from tests.helpers import make, make_tree, order, outline
-from tests.testapp.models import Card, Folder, Item, Memo, Node, Song, SongOrdering
+from tests.testapp.models import Card, Folder, Item, Memo, Node, Song, SongOrdering, Topic
 
 pytestmark = pytest.mark.usefixtures("editor")
 
@@ -191,3 +193,31 @@ def test_a_poll_is_one_query_for_the_pages_own_lists(client, serve, board, other
 def test_polling_can_be_turned_off(client, serve):
     assert options_of(client.get(serve(Item)))["pollInterval"] == 4
     assert not options_of(client.get(serve(Card, poll_interval=None)))["pollInterval"]
+
+
+def test_a_hidden_row_is_reported_as_a_deleted_one_is(client, serve):
+    a, hidden, deleted = (str(row.pk) for row in make(Item, "ahd"))
+    url = serve(Item, get_queryset=lambda self, request: Item.objects.exclude(name="h"))
+    lists = options_of(client.get(url))["watch"]["lists"]
+    Item.objects.filter(name="d").delete()
+    data = {"lists": lists, "rows": json.dumps([a, hidden, deleted, "junk"])}
+    gone = client.post(f"{url}ordering/versions/", data).json()["gone"]
+    assert gone == [hidden, deleted, "junk"]
+    answer = client.post(f"{url}ordering/whereabouts/", data).json()
+    assert answer == {"whereabouts": [[a, "Now elsewhere: position 1"]]}
+    assert client.post(f"{url}ordering/whereabouts/", {"rows": "{"}).status_code == 400
+    client.force_login(UserFactory())
+    assert client.post(f"{url}ordering/whereabouts/", data).status_code == 403
+
+
+def test_the_whereabouts_of_more_rows_take_no_more_queries(client, serve, board, other_board):
+    url = serve(Topic)
+
+    def grow(where):
+        make_tree(Topic, "a(b(c))", board=where)
+        ids = json.dumps([str(row.pk) for row in Topic.objects.all()])
+        with CaptureQueriesContext(connection) as queries:
+            assert client.post(f"{url}ordering/whereabouts/", {"rows": ids}).json()["whereabouts"]
+        return len(queries)
+
+    assert grow(board) == grow(other_board)

@@ -111,7 +111,7 @@
     class Formset {
         constructor(form, table) {
             this.table = table;
-            this.size = Number(form?.elements["form-TOTAL_FORMS"]?.value ?? 0);
+            this.size = Number(form?.querySelector("[name=form-TOTAL_FORMS]")?.value ?? 0);
             if (this.size) {
                 form.addEventListener("formdata", ({ formData }) => this.send(formData));
             }

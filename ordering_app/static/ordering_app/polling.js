@@ -54,8 +54,11 @@
             this.known = { ...this.known, versions: { ...this.known.versions, ...versions } };
         }
 
-        /** Tell whether a list has changed, or one of these rows is gone. Without rows, it may. */
-        async isBehind(ids) {
+        /**
+         * Tell whether a list has changed, or one of these rows is gone. A page with no lists
+         * cannot tell, so it may always be behind. An answer is dropped if `isBusy()` by then.
+         */
+        async isBehind(ids, isBusy = () => false) {
             const { known } = this;
             const fields = { lists: known.lists, rows: JSON.stringify(ids) };
             const { versions, gone, error, unsure } = await post(this.versionsUrl, fields);
@@ -66,7 +69,7 @@
                 }
                 this.error = error;
             }
-            if (error || known !== this.known) {
+            if (error || known !== this.known || isBusy()) {
                 return false;
             }
             const deleted = gone.some((id) => !this.gone.includes(id));

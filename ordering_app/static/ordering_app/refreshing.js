@@ -58,8 +58,9 @@
 
         async check() {
             const { queue } = this.list;
-            const rows = this.table.outline.top.shown().filter((row) => !row.gone);
-            if (!(this.next || queue.busy) && (await this.watch.isBehind(rows.map((r) => r.id)))) {
+            const isBusy = () => this.next || queue.busy;
+            const ids = this.table.outline.top.shown().flatMap((row) => (row.gone ? [] : row.id));
+            if (!isBusy() && (await this.watch.isBehind(ids, isBusy))) {
                 this.refresh();
                 await queue.turn;
             }

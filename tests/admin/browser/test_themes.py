@@ -71,6 +71,19 @@ def test_a_tree_looks_and_works_as_in_the_stock_admin(visit, serve, theme):
     expect(screen.handle("e")).to_be_focused()
 
 
+def test_only_what_was_typed_is_saved_as_in_the_stock_admin(visit, serve, theme):
+    classes, site = theme
+    make_tree(Node, "a(b)c")
+    options = {"list_display": ["id", "name"], "list_editable": ["name"], **site}
+    screen = visit(serve(Node, TreeSortableAdminMixin, classes.ModelAdmin, **options), **WIDE)
+    screen.toggle("a")
+    screen.row("b").locator("[name$=-name]").fill("x")
+    screen.drag("b", "before", "a")
+    Node.objects.filter(name="c").update(name="y")
+    screen.submit()
+    assert outline(Node) == "xay"
+
+
 @pytest.mark.parametrize("kind", ["TabularInline", "StackedInline"])
 def test_inlines_are_dragged_as_in_the_stock_admin(visit, serve, theme, board, kind):
     classes, site = theme
