@@ -23,7 +23,9 @@ from rest_framework.views import APIView
 from ordering_app._django.rest_framework import first_after_rendering
 from ordering_app.editing.marks import EMPTY, Mark
 
-_MARK = rf"[0-9a-f]{{12}}-(?:{EMPTY}|[0-9]{{1,20}}(?:\.[0-9a-f]{{8}})?)"
+# The longer name is that of get_version() for several groups.
+_GROUP = "(?:[0-9a-f]{12}|[0-9a-f]{32})"
+_MARK = rf"{_GROUP}-(?:{EMPTY}|[0-9]{{1,20}}(?:\.[0-9a-f]{{8}})?)"
 # Proxies that compress add a suffix, such as -gzip.
 _TAG = re.compile(rf"(?P<tag>(?P<marks>{_MARK}(?:_{_MARK})*)(?:~[0-9a-f]{{32}})?)(?:[-;]+[a-z]+)*")
 

@@ -157,7 +157,7 @@ class Editor:
         if self.guard is None:
             locks.check_expected(groups)
         elif groups and self.if_version is not None:
-            self.guard.check(locks.versions_found(groups))
+            self.guard.check(locks.versions_found(groups), locks.all_versions_found())
 
     def record(self, result: Result, *, each_list: bool = False) -> None:
         """Write a change into the history and tell the listeners, before it is committed."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from django.apps import apps
@@ -54,19 +54,22 @@ def _subjects(visible: AnyQuerySet, change: Change, each: bool) -> list[Model]:
     return subjects
 
 
-def describe_move(where: Mapping[str, object]) -> str:
-    """Describe those arguments of a move that were given."""
+def describe_move(where: Mapping[str, object], position: Callable[[], int] | None = None) -> str:
+    """Describe a move, given its arguments.
+
+    For a move within one list, ``position`` returns the one that the row got. The argument
+    would not do, as it may count from the end or lie past it.
+    """
     if "before" in where:
         return _("Moved before “%(before)s”.") % where
     if "after" in where:
         return _("Moved after “%(after)s”.") % where
+    if position is not None:
+        return _("Moved to position %(position)s, counting from 0.") % {"position": position()}
     if where.get("parent") is not None:
         return _("Moved under “%(parent)s”.") % where
-    if not where.get("into"):
-        if "position" in where:
-            return _("Moved to position %(position)s, counting from 0.") % where
-        if "parent" in where:
-            return _("Moved to the top level.")
+    if "parent" in where and not where.get("into"):
+        return _("Moved to the top level.")
     return _("Moved to another list.")
 
 

@@ -23,6 +23,7 @@ from ordering_app.engine.storage.versions import (
     group_of_token,
     read_tokens,
     require_current,
+    short_name,
 )
 from ordering_app.engine.types import AnyQuerySet, Group
 from ordering_app.exceptions import StaleOrder
@@ -126,18 +127,21 @@ class Guard:
         self._tallies: dict[Group, int] = {}
         self._before: dict[Group, Mark] = {}
 
-    def check(self, current: Mapping[Group, str]) -> None:
-        """Raise ``StaleOrder`` unless the marks hold for these groups, which are locked."""
+    def check(self, current: Mapping[Group, str], others: Collection[str]) -> None:
+        """Raise ``StaleOrder`` unless the marks hold for the groups that a write has locked.
+
+        ``others`` are the versions of any more groups that a result of ``get_version()`` covers.
+        """
         versions = {mark.version for mark in self.sent}
         for group, version in current.items():
             empty = _empty(version).version
             if empty in versions and not _has_rows(self.rows, group):
                 versions = versions - {empty} | {version}
-        if not by_group(versions).keys() & by_group(current.values()).keys():
+        if not {*map(short_name, versions)} & {*map(short_name, current.values())}:
             raise NoMarkSent(
                 "If-Match holds no tag of a list that this write touches. Send that list's ETag."
             )
-        require_current(versions, current.values())
+        require_current(versions, current.values(), others)
         self._tallies, self._before = {}, {}
         for group, version in current.items():
             sent = {m.tally for m in self.sent if m.version == version and m.tally is not None}

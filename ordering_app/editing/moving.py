@@ -78,4 +78,7 @@ class MoveRows(Edit):
         return self.rows
 
     def describe(self, result: Result) -> str:
-        return self.message(result) if self.message else history.describe_move(self._where)
+        if self.message:
+            return self.message(result)
+        in_one_list = len(result.change.lists) == 1
+        return history.describe_move(self._where, result.position if in_one_list else None)

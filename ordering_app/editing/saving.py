@@ -41,6 +41,7 @@ def save(
     shape = editor.shape
     leaves = old is not None and changes_list(editor, old, values)
     target = editor.list_of(old or editor.model(), values)
+    new_parent = old is not None and target.get("parent_id") != loaded(old).get("parent_id")
     # The model may fill in a group field only as it is saved.
     into = {
         field.attname: target[field.attname]
@@ -55,12 +56,13 @@ def save(
         row = write()
         found = orderings.by_name(reads.only(row), ordering)
         parent = {"parent": getattr(row, shape.parent.name)} if names_parent(editor, values) else {}
-        moved = (
-            where and MoveRows(inside, [row], **where, **parent, ordering=found).execute().change
-        )
+        # If the save has changed the row's list, that is what the history should say.
+        message = history.describe_move(where | (parent if new_parent else {}))
+        words = (lambda result: message) if leaves else None
+        move = MoveRows(inside, [row], **where, **parent, ordering=found, message=words)
+        moved = where and move.execute().change
         if leaves and not moved:
             change = Change(action="move", lists=[target], pks=[shape.pk_of(row)])
-            message = history.describe_move(where | parent)
             editor.record(
                 Result(change, Replaced(editor.model, editor.rows.db), [row], None, message)
             )

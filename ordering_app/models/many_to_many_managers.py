@@ -6,19 +6,18 @@ from collections.abc import Callable, Collection, Iterable, KeysView, Mapping, S
 from functools import partial
 from typing import Any, TypeVar
 
-from django.db import models, router
+from django.db import models, router, transaction
 
 from ordering_app._django import many_to_many as django_parts
 from ordering_app._django.through_columns import ordered_by
 from ordering_app.engine.reading.arguments import as_rows
 from ordering_app.engine.reading.entry_order import order_columns, order_terms
 from ordering_app.engine.types import AnyQuerySet, Into, Pk, Row, SortTerm, Versions
-from ordering_app.engine.writing import holding, moves, sorting
+from ordering_app.engine.writing import moves, sorting
 from ordering_app.engine.writing.changes import Change
 from ordering_app.engine.writing.entries import Entries
 from ordering_app.engine.writing.operation import Operation
 from ordering_app.exceptions import InvalidMove
-from ordering_app.managers import SortableQuerySet
 from ordering_app.managers.decorators import alters_data, in_thread
 
 _To = TypeVar("_To", bound=models.Model)
@@ -225,14 +224,19 @@ class InOrder(Appending[_To, _Through], django_parts.OrderingManagerMixin[_To, _
     asort_by = in_thread(sort_by)
 
     def get_version(self) -> str:
-        """Return a token that changes with this order, or None unless its rows are one list."""
-        entries = self._entries.of(self._own_id)
-        return SortableQuerySet(entries.model, entries.query, entries.db).get_version()
+        """Return a token that changes with this order, whether it has one list, several or none."""
+        using = router.db_for_read(self.through, instance=self.instance)
+        return Entries(self._relation, using).version(self._own_id)
 
     @alters_data
     def lock_lists(self) -> None:
         """Take the lock of this order now, until the transaction ends."""
-        holding.lock(self._entries.of(self._own_id))
+        entries = self._entries
+        if transaction.get_autocommit(entries.using):
+            raise transaction.TransactionManagementError(
+                "Call lock_lists() inside transaction.atomic()."
+            )
+        entries.hold([self._own_id], lambda: None)
 
     def _in_order(self, rows: AnyQuerySet, owner: Pk | None) -> AnyQuerySet:
         return ordered_by(rows, order_terms(self._relation, owner))

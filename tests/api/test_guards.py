@@ -3,6 +3,7 @@
 import itertools
 
 import pytest
+from django.contrib.admin.models import LogEntry
 from django.db import connection, connections
 from django.db.models.expressions import RawSQL
 from django.utils.decorators import method_decorator
@@ -252,3 +253,37 @@ def test_a_request_is_left_as_it_was_found(serve, board):
     seen.clear()
     accepted(client.get(f"/rows/{a.pk}/descendants/?{query}", headers=headers))
     assert set(seen) == {query}
+
+
+def test_a_version_for_several_lists_serves_in_if_match(serve, board, other_board):
+    (a, b), (_x, y) = make(Card, "ab", board=board), make(Card, "xy", board=other_board)
+    client, stale = serve(Card), {"If-Match": f'"{Card.objects.get_version()}"'}
+    y.move_to(0)
+    refused(client.move(b, stale, position=0), 412)
+    refused(client.edit(b, stale, name="x"), 412)
+    accepted(client.move(b, {"If-Match": f'"{Card.objects.get_version()}"'}, position=0))
+    accepted(client.edit(a, {"If-Match": f'"{Card.objects.get_version()}"'}, name="A"))
+    assert order(board.card_set) == "bA"
+
+
+def test_the_history_says_what_happened_and_not_what_was_sent(serve):
+    a, b, c, d = make_tree(Node, "a(bc)d").values()
+    client = serve(Node)
+    for write, message in [
+        (lambda: client.move(c, parent=a, position=0), "Moved to position 0, counting from 0."),
+        (lambda: client.edit(c, parent=a, position=-1), "Moved to position 1, counting from 0."),
+        (lambda: client.move(b, position=99), "Moved to position 1, counting from 0."),
+        (
+            lambda: client.post("/rows/", {"name": "e", "parent": a.pk, "position": -2}),
+            "Moved to position 1, counting from 0.",
+        ),
+        (lambda: client.edit(d, parent=a, position=0), "Moved under “a”."),
+        (lambda: client.move(d, parent=b, position=0), "Moved under “b”."),
+        (lambda: client.move(d, parent=None, position=-1), "Moved to the top level."),
+        (lambda: client.post("/rows/", {"name": "f", "position": -1}), None),
+    ]:
+        LogEntry.objects.all().delete()
+        assert write().status_code < 300
+        assert [entry.change_message for entry in LogEntry.objects.all()] == [
+            *filter(None, [message])
+        ]

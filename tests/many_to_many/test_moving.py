@@ -177,3 +177,25 @@ def test_symmetrical_writers_do_not_deadlock(transactional_db):
     rows = make(Article, "abcd")
     assert not in_threads(*(lambda row=row: row.related.add(*{*rows} - {row}) for row in rows))
     assert ["".join(sorted(order(row.related))) for row in rows] == ["bcd", "acd", "abd", "abc"]
+
+
+def test_one_version_covers_all_an_owners_lists(songs):
+    album = Album.objects.create()
+    album.songs.add(*songs("ab"))
+    album.songs.add(*songs("cd"), through_defaults={"disc": 2})
+    version = album.songs.get_version()
+    assert album.songs.move(songs.d, position=0, if_version=version)
+    with pytest.raises(StaleOrder):
+        album.songs.move(songs.b, position=0, if_version=version)
+    assert album.songs.sort_by("-name", if_version=album.songs.get_version())
+    assert order(album.songs) == "badc"
+
+
+@pytest.mark.parametrize("model", [Playlist, Album])
+def test_an_owner_without_rows_has_a_version_that_their_arrival_outdates(songs, model):
+    owner = model.objects.create()
+    version = owner.songs.get_version()
+    assert not owner.songs.sort_by("name", if_version=version)
+    owner.songs.add(*songs("ba"))
+    with pytest.raises(StaleOrder, match="has changed"):
+        owner.songs.sort_by("name", if_version=version)

@@ -117,8 +117,12 @@ class Locks:
     def check_expected(self, groups: Collection[Group]) -> None:
         """Raise ``StaleOrder`` unless the groups that a write concerns were as ``expected``."""
         if groups and self.expected is not None:
-            found = [versions.token(name, number - 1) for name, number in self._raised.items()]
-            versions.require_current(self.expected, self.versions_found(groups).values(), found)
+            concerned = self.versions_found(groups).values()
+            versions.require_current(self.expected, concerned, self.all_versions_found())
+
+    def all_versions_found(self) -> list[str]:
+        """Return the version that each lock had before the work."""
+        return [versions.token(name, number - 1) for name, number in self._raised.items()]
 
     def versions_found(self, groups: Iterable[Group]) -> dict[Group, str]:
         """Return the versions that some locked groups had before the work."""

@@ -23,6 +23,7 @@ from ordering_app.engine.shape import KEY, has_lists, shape_of
 from ordering_app.engine.storage.locks import Locks
 from ordering_app.engine.storage.querysets import having
 from ordering_app.engine.storage.store import Store
+from ordering_app.engine.storage.versions import combined_version
 from ordering_app.engine.types import Action, AnyQuerySet, Group, Pk, Place, Row, SortTerm, Versions
 from ordering_app.engine.values import as_stored, parse_id
 from ordering_app.engine.writing import inserts
@@ -67,7 +68,7 @@ class _Exchange(Operation):
 
 @dataclass
 class Entries:
-    """The rows of a relation's through model, on the database that takes their writes.
+    """The rows of a relation's through model, on one database.
 
     An owner or a target is given as the value that an entry stores for it.
     """
@@ -109,14 +110,13 @@ class Entries:
             with transaction.atomic(self.using):
                 return work()
         store, sample = self.store, self.model(**defaults or {})
-        fields, groups = store.shape.group_fields, set()
+        groups = set()
         for owner in owners:
             setattr(sample, self.source.attname, owner)
             groups.add(store.shape.group_of(inserts.list_of(sample)))
-        # An owner may have several lists, and none yet. The lock with only its id stands for all.
         ids = [as_stored(self.source, owner) for owner in owners]
         ids += [] if target is None else [f"{self.target.name}={target}"]
-        groups |= {tuple(each if f == self.source else None for f in fields) for each in ids}
+        groups |= {*map(self._all_lists_of, ids)}
         locks = Locks(store, groups | self._groups(*owners))
 
         def confirmed() -> None:
@@ -124,6 +124,19 @@ class Entries:
             work()
 
         return locks.hold(confirmed, between_lists=False)
+
+    def _all_lists_of(self, owner: object) -> Group:
+        """Return the group that stands for all an owner's lists, of which there may be none yet."""
+        fields = shape_of(self.model).group_fields
+        return tuple(owner if field == self.source else None for field in fields)
+
+    def version(self, owner: Pk) -> str:
+        """Return one version for all an owner's lists."""
+        groups = {self._all_lists_of(as_stored(self.source, owner))}
+        names = shape_of(self.model).group_attnames
+        if len(names) > 1:
+            groups = {*self.of(owner).order_by().values_list(*names).distinct()} or groups
+        return combined_version(self.store, groups)
 
     def _groups(self, *owners: Pk) -> set[Group]:
         if len(shape_of(self.model).group_fields) == 1:

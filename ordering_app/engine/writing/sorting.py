@@ -63,12 +63,12 @@ class ReorderOperation(Operation):
         self.instances = resolver.instances
 
     def read(self) -> None:
-        store = self.store
-        self.places = self.resolver.find(self.pks, ignore_missing=self.ignore_missing)
-        places: Iterable[Place] = self.places.values()
-        if self.swap:
+        store, swapped = self.store, []
+        if self.swap:  # First, so that find() notices a row that is deleted between the two reads.
             rows = store.rows().filter(store.having(self.pks))
-            places = store.read(rows.order_by(*store.order).reverse())
+            swapped = list(store.read(rows.order_by(*store.order).reverse()))
+        self.places = self.resolver.find(self.pks, ignore_missing=self.ignore_missing)
+        places = swapped or self.places.values()
         self.wanted = by_list(store, places)
         self.require(self.shape.groups_of(self.wanted))
 
