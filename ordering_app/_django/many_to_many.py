@@ -16,6 +16,8 @@ from django.db.models.signals import m2m_changed
 from django.db.models.utils import resolve_callables
 from django.utils.functional import cached_property
 
+from ordering_app._django.built_queries import explicit_order
+
 Relation: TypeAlias = "models.ManyToManyField[Any, Any]"
 _QuerySet: TypeAlias = "models.QuerySet[Any, Any]"
 _To = TypeVar("_To", bound=models.Model)
@@ -48,19 +50,6 @@ def _extended(mixin: type, base: type, relation: Relation) -> type:
 def called(defaults: Mapping[str, Any] | None) -> dict[str, Any]:
     """Return ``through_defaults``, with each function among them replaced by its result."""
     return dict(resolve_callables(defaults or {}))
-
-
-def explicit_order(rows: _QuerySet) -> tuple[object, ...]:
-    """Return the terms that ``order_by()`` was given. ``ordered`` counts ``Meta.ordering`` too."""
-    return (*rows.query.order_by, *rows.query.extra_order_by)
-
-
-def is_reversed(rows: _QuerySet) -> bool:
-    return not rows.query.standard_ordering
-
-
-def is_filtered(rows: _QuerySet) -> bool:
-    return bool(rows.query.has_filters())
 
 
 class ManagerMixin(ManyRelatedManager[_To, _Through]):

@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from django.db.models import QuerySet
-from django.db.models.query import ModelIterable
 from django.http import HttpRequest, HttpResponse
 from rest_framework.request import Request
 
@@ -60,19 +58,3 @@ def rebuilt_as(kind: type, many: Any) -> Any:
     """
     many.child.source = None  # A field refuses to be bound twice.
     return kind(*many._args, **many._kwargs)
-
-
-def is_evaluated(rows: QuerySet[Any]) -> bool:
-    """Tell whether a queryset holds its rows already, so that a copy would read them again."""
-    return rows._result_cache is not None
-
-
-def gives_instances(rows: QuerySet[Any]) -> bool:
-    """Tell whether a queryset gives model instances, as it does not after ``values()``."""
-    return issubclass(rows._iterable_class, ModelIterable)
-
-
-def can_be_annotated(rows: QuerySet[Any]) -> bool:
-    """Tell whether these are instances, yet to be read, whose query may still change."""
-    is_final = rows.query.is_sliced or rows.query.combinator
-    return gives_instances(rows) and not (is_final or is_evaluated(rows))

@@ -15,7 +15,8 @@ from rest_framework.response import Response
 from rest_framework.serializers import BaseSerializer
 from rest_framework.viewsets import GenericViewSet
 
-from ordering_app._django.rest_framework import is_evaluated, use_paginator
+from ordering_app._django.querysets import is_loaded
+from ordering_app._django.rest_framework import use_paginator
 from ordering_app.api import cursors, lookups, tags
 from ordering_app.api.filters import SortableFilterSet
 from ordering_app.api.serializers import SortableSerializerMixin
@@ -88,7 +89,7 @@ class ListingMixin(_ViewSet):
 
     def _on_one_database(self, rows: Any) -> Any:
         """Read rows where their tag was read. A router may pick another replica each time."""
-        if self._reading and isinstance(rows, QuerySet) and not is_evaluated(rows):
+        if self._reading and isinstance(rows, QuerySet) and not is_loaded(rows):
             return rows.using(self._reading.using) if issubclass(rows.model, Sortable) else rows
         return rows
 

@@ -15,6 +15,13 @@ from rest_framework.fields import SkipField
 from rest_framework.utils.model_meta import FieldInfo, RelationInfo
 
 from ordering_app._django import rest_framework as drf
+from ordering_app._django.built_queries import (
+    annotation_names,
+    gives_instances,
+    is_combined,
+    is_sliced,
+)
+from ordering_app._django.querysets import is_loaded
 from ordering_app.api import bodies, echoes, lookups
 from ordering_app.api.bodies import ANCHORS, PLACES, AnyApiField, IdField
 from ordering_app.api.editors import hide_parents
@@ -254,10 +261,12 @@ class SortableSerializerMixin(_WithoutKey, metaclass=serializers.SerializerMetac
 
     def _numbered(self, rows: object) -> object:
         """Have a queryset that is yet to run bring its positions along."""
-        if not (isinstance(rows, QuerySet) and drf.can_be_annotated(rows)):
+        if not isinstance(rows, QuerySet) or not issubclass(rows.model, Sortable):
             return rows
-        query, name = rows.query, self._ordering_name
-        if not (issubclass(rows.model, Sortable) and self._needs_position(name, query.annotations)):
+        if is_loaded(rows) or is_sliced(rows) or is_combined(rows) or not gives_instances(rows):
+            return rows
+        name = self._ordering_name
+        if not self._needs_position(name, annotation_names(rows)):
             return rows
         return positions.annotated(rows, lookups.find_ordering(rows, name))
 

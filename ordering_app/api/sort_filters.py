@@ -5,9 +5,9 @@ from __future__ import annotations
 import datetime
 from collections.abc import Callable, Collection
 
-from django.core.exceptions import EmptyResultSet
 from django_filters.rest_framework import DjangoFilterBackend  # type: ignore[import-untyped]
 
+from ordering_app._django.built_queries import is_filtered, statement
 from ordering_app.api import lookups
 from ordering_app.api.errors import invalid
 from ordering_app.editing import AnyQuerySet, shape_of
@@ -46,7 +46,7 @@ def refuse_idle_parameters(
             return
     for key, column in idle.items():
         # All is well if the view has narrowed the rows to one list in another way, as by its URL.
-        if not rows.query.where or len(rows.order_by().values(column).distinct()[:2]) > 1:
+        if not is_filtered(rows) or len(rows.order_by().values(column).distinct()[:2]) > 1:
             message = "This selects no list, so every list would be sorted. Leave it out for that."
             raise invalid(message, "no_effect", key[:80])
 
@@ -62,10 +62,7 @@ def _list_parameters(view: lookups.View) -> dict[str, str]:
 
 
 def _statement(rows: AnyQuerySet) -> tuple[str, list[object]]:
-    try:
-        sql, params = rows.order_by().query.get_compiler(rows.db).as_sql()
-    except EmptyResultSet:
-        return "", []
+    sql, params = statement(rows.order_by())
     # Leave out times, which differ between two calls if the view filters by the current one.
     return sql, [each for each in params if not _is_time(each)]
 

@@ -11,6 +11,7 @@ from typing import NamedTuple, TypeVar
 
 from django.db.models import Model
 
+from ordering_app._django.built_queries import is_combined, is_sliced
 from ordering_app.editing.reads import store_of
 from ordering_app.engine.reading.probes import pinned_group
 from ordering_app.engine.shape import shape_of
@@ -80,7 +81,7 @@ class Reading:
         rows = rows.using(self.using)
         self._store = Store(shape_of(rows.model), self.using)
         self._versions: dict[Group, str] = {}
-        if rows.query.is_sliced or (rows.query.combinator and self._store.shape.group_fields):
+        if is_sliced(rows) or (is_combined(rows) and self._store.shape.group_fields):
             return
         named = pinned_group(rows)
         groups = _stored_groups(rows) if named is None else [named]

@@ -10,7 +10,8 @@ from django.core.checks import CheckMessage, Error
 from django.core.exceptions import ImproperlyConfigured
 from django.db import models
 
-from ordering_app._django.many_to_many import Descriptor, explicit_order
+from ordering_app._django.built_queries import explicit_order
+from ordering_app._django.many_to_many import Descriptor
 from ordering_app.engine.shape import KEY, shape_of
 from ordering_app.models.many_to_many_forms import OrderedChoicesField
 from ordering_app.models.many_to_many_managers import Appending, InOrder, Unordered

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from django.db import models, router, transaction
 
 from ordering_app._django import many_to_many as django_parts
+from ordering_app._django.built_queries import explicit_order, is_filtered, is_reversed
 from ordering_app._django.through_columns import ordered_by
 from ordering_app.engine.reading.arguments import as_rows
 from ordering_app.engine.reading.entry_order import order_columns, order_terms
@@ -32,9 +33,9 @@ def carries_order(objs: object) -> bool:
     """Tell whether the caller of ``set()`` chose the order that ``objs`` come in."""
     if isinstance(objs, models.QuerySet):
         # Every query of a model has the order of its Meta or its default manager.
-        usual = django_parts.explicit_order(objs.model._default_manager.all())
-        chosen = django_parts.explicit_order(objs) not in ((), usual)
-        return chosen or django_parts.is_reversed(objs)
+        usual = explicit_order(objs.model._default_manager.all())
+        chosen = explicit_order(objs) not in ((), usual)
+        return chosen or is_reversed(objs)
     return isinstance(objs, KeysView) or not isinstance(objs, Set | Unordered)
 
 
@@ -253,7 +254,7 @@ class InOrder(Appending[_To, _Through], django_parts.OrderingManagerMixin[_To, _
         rows = rows if of_any_owner else entries.of(self._own_id)
         if target.null:
             rows = rows.filter(**{f"{target.attname}__isnull": False})
-        if django_parts.is_filtered(targets := self._all_rows()):
+        if is_filtered(targets := self._all_rows()):
             values = targets.using(entries.using).values(target.target_field.attname)
             rows = rows.filter(**{f"{target.attname}__in": values})
         return rows

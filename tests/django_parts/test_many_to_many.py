@@ -4,7 +4,6 @@ import pytest
 from django.contrib.auth.models import Group, Permission
 from django.db.models.signals import m2m_changed
 
-from ordering_app._django import many_to_many
 from ordering_app._django.through_columns import ThroughColumn, ordered_by
 from tests.helpers import make
 from tests.many_to_many.relationapp.models import Entry, Playlist, Song
@@ -35,14 +34,6 @@ def test_our_add_sends_the_signals_that_djangos_sends():
         m2m_changed.disconnect(receive)
     assert len(sent) == 4
     assert sent[:2] == sent[2:], "Django's add() sends m2m_changed with other arguments now"
-
-
-def test_a_query_tells_its_own_order_and_filters():
-    rows = Song.objects.all()
-    orders = [*map(many_to_many.explicit_order, (rows, rows.order_by("-name")))]
-    assert orders == [(), ("-name",)], "Query.order_by no longer holds the explicit order alone"
-    assert [*map(many_to_many.is_reversed, (rows, rows.reverse()))] == [False, True]
-    assert [*map(many_to_many.is_filtered, (rows, rows.filter(pk=1)))] == [False, True]
 
 
 def test_a_through_column_uses_the_join_of_its_own_owner():

@@ -1,6 +1,5 @@
 """What ``_django/rest_framework.py`` assumes of DRF."""
 
-import pytest
 from django.http import QueryDict
 from django.template import engines
 from django.template.response import SimpleTemplateResponse
@@ -9,7 +8,6 @@ from rest_framework.request import Request
 from rest_framework.test import APIRequestFactory
 
 from ordering_app._django import rest_framework as drf
-from tests.testapp.models import Item
 
 
 class Named(serializers.Serializer):
@@ -59,15 +57,3 @@ def test_a_list_serializer_can_be_built_again_from_its_arguments():
         "A field no longer keeps its arguments in _args and _kwargs"
     )
     assert many.data == [{"name": "a"}]
-
-
-@pytest.mark.django_db
-def test_a_queryset_tells_what_it_holds():
-    rows, read = Item.objects.all(), Item.objects.all()
-    list(read)
-    assert (drf.is_evaluated(rows), drf.is_evaluated(read)) == (False, True), "See _result_cache"
-    shapes = [rows, rows.values(), rows.values_list("pk", flat=True)]
-    assert [*map(drf.gives_instances, shapes)] == [True, False, False], "See _iterable_class"
-    final = [read, rows[:1], rows.order_by().union(rows.order_by()), rows.values()]
-    assert drf.can_be_annotated(rows)
-    assert not any(map(drf.can_be_annotated, final))

@@ -15,6 +15,7 @@ from rest_framework.exceptions import PermissionDenied
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from ordering_app._django.querysets import chosen_database
 from ordering_app.api.bodies import AnyCaseChoiceField, IdField, StrictJSONParser
 from ordering_app.api.dialects.base import DialectViewSet, Route
 from ordering_app.api.dialects.bodies import (
@@ -130,7 +131,7 @@ class DatoCMSViewSet(DialectViewSet):
 
     def get_item_types(self) -> QuerySet[Any]:
         """Return the item types that exist for this request."""
-        using = self.get_queryset()._db  # type: ignore[attr-defined]
+        using = chosen_database(self.get_queryset())
         item_types: QuerySet[Any] = self._item_type_key.related_model._default_manager.using(using)
         return item_types
 
