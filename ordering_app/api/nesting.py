@@ -76,7 +76,7 @@ class NestedTreeSerializerMixin(SortableSerializerMixin):
             self._unread = frozenset(relatives.with_children(shown, outline.last))
             if outline.parents:
                 below = shown.filter(reads.having(shape_of(shown.model).parent, outline.parents))
-                nodes = self._read(below, ordering, whole=positions.count_all(shown))
+                nodes = self._read(below, ordering)
         super()._load_in(ordering, [*rows, *nodes])
 
     def _outline(self, shown: AnyQuerySet, rows: Sequence[Sortable]) -> relatives.Outline:
@@ -94,18 +94,15 @@ class NestedTreeSerializerMixin(SortableSerializerMixin):
         self._levels = 0  # The write is done, so its answer must not be an error.
         return relatives.Outline(len(rows), set(), [*map(shape_of(shown.model).link_of, rows)])
 
-    def _read(self, below: AnyQuerySet, ordering: Ordering, *, whole: bool) -> list[Sortable]:
+    def _read(self, below: AnyQuerySet, ordering: Ordering) -> list[Sortable]:
         shape = shape_of(self.Meta.model)
         below = below.annotate(_parent=F(shape.parent.attname))
-        if not whole and self._needs_position(ordering, below.query.annotations):
+        if self._needs_position(ordering, below.query.annotations):
             below = positions.annotated(below, ordering)
         nodes = list(below.order_by(reads.key_expression(shape, ordering), shape.pk.attname))
         children: dict[Pk, list[Model]] = {}
         for node in nodes:
-            siblings = children.setdefault(node._parent, [])
-            if whole:
-                vars(node)[positions.POSITION] = len(siblings)
-            siblings.append(node)
+            children.setdefault(node._parent, []).append(node)
         self._children = children
         return nodes
 

@@ -85,3 +85,10 @@ def is_text(field: AnyField, connection: BaseDatabaseWrapper) -> bool:
         and "[" not in kind
         and not isinstance(field, models.UUIDField)
     )
+
+
+def fits_index(field: AnyField) -> bool:
+    """Tell whether a column is in the index of lists. MariaDB cannot index long text there."""
+    if isinstance(field, models.CharField):
+        return (field.max_length or 256) <= 255
+    return not isinstance(field, models.TextField)

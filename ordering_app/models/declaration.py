@@ -15,6 +15,7 @@ from ordering_app._django.foreign_keys import extend_related_manager, on_peer_fe
 from ordering_app.engine.instances import note_loaded
 from ordering_app.engine.reading.orderings import scope_attnames
 from ordering_app.engine.shape import KEY, Shape, shape_of
+from ordering_app.engine.values import fits_index
 from ordering_app.models.named import NamedOrdering
 from ordering_app.models.related import AddsAndRemoves, AddsByMoving
 from ordering_app.models.sortable import Sortable
@@ -56,13 +57,7 @@ def _complete_sortable(model: Any) -> None:
 
 
 def _index(shape: Shape) -> models.Index:
-    # MariaDB cannot index long text beside other columns.
-    fields = [
-        field.name
-        for field in (*shape.list_fields, shape.key, shape.pk)
-        if not isinstance(field, models.TextField)
-        and not (isinstance(field, models.CharField) and (field.max_length or 256) > 255)
-    ]
+    fields = [f.name for f in (*shape.list_fields, shape.key, shape.pk) if fits_index(f)]
     return declaring.index_on(shape.model, list(dict.fromkeys(fields)))
 
 

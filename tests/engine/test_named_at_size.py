@@ -9,7 +9,7 @@ from django.test.utils import CaptureQueriesContext
 
 from ordering_app.editing import positions
 from ordering_app.engine.keys import STEP, UNPLACED
-from ordering_app.engine.reading import key_counts
+from ordering_app.engine.reading import named_pages
 from tests.databases.helpers import bulk_create
 from tests.helpers import make, order
 from tests.testapp.models import Page, PageOrdering, Song, SongOrdering
@@ -19,7 +19,7 @@ pytestmark = pytest.mark.django_db
 
 @pytest.fixture(autouse=True)
 def _all_lists_are_long(monkeypatch):
-    monkeypatch.setattr(key_counts, "SHORT", 2)
+    monkeypatch.setattr(named_pages, "SHORT", 2)
 
 
 @pytest.fixture
@@ -110,10 +110,7 @@ def test_lists_whose_keys_are_mingled_tied_or_missing_match_plain_lists(board, o
 
 @pytest.mark.parametrize("keyless", [0, 4])
 @pytest.mark.parametrize("at_top", [False, True])
-def test_a_list_that_fills_its_table_is_counted_by_keys(
-    board, other_board, monkeypatch, at_top, keyless
-):
-    monkeypatch.setattr(key_counts, "MANY", 20)
+def test_positions_hold_among_tied_missing_and_mingled_keys(board, other_board, at_top, keyless):
     rng = random.Random(keyless)
     earlier, top, later = make(Page, "etl", board=board)
     home = {"parent": None if at_top else top, "board": board}
@@ -129,11 +126,18 @@ def test_a_list_that_fills_its_table_is_counted_by_keys(
     listed = Page.objects.in_order(web).filter(**home)
     expected = list(listed.all())
 
-    with CaptureQueriesContext(connection) as queries:
-        assert [row.get_position(ordering=web) for row in expected] == [*range(len(expected))]
-        assert positions.of_rows(expected[20:25], web) == {expected[n].pk: n for n in range(20, 25)}
-    subtracting = [query for query in queries if ") - (" in query["sql"]]
-    assert len(subtracting) == len(expected) - keyless + 1
+    assert [row.get_position(ordering=web) for row in expected] == [*range(len(expected))]
+    for page in (range(20, 25), range(len(expected) - 6, len(expected))):
+        found = {expected[n].pk: n for n in page}
+        assert positions.of_rows([expected[n] for n in page], web) == found
+        numbered = listed.with_position(ordering=web)[page.start : page.stop]
+        assert {row.pk: row.position for row in numbered} == found
+    everywhere = dict(Page.objects.with_position(ordering=web).values_list("pk", "position"))
+    assert positions.of_queryset(Page.objects.all(), web) == everywhere
+    assert positions.of_rows([top, expected[7]], web) == {
+        top.pk: everywhere[top.pk],
+        expected[7].pk: 7,
+    }
 
     assert expected[3].move_under(home["parent"], ordering=web)
     assert list(listed.all()) == [*expected[:3], *expected[4:], expected[3]]

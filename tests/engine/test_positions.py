@@ -1,17 +1,13 @@
 import pytest
 from django.core.exceptions import FieldError
 from django.db import connection
-from django.db.models import Count, Exists, F, Max, OuterRef, Q, Subquery
-from django.db.models.functions import Random
+from django.db.models import Count, Exists, F, Max, OuterRef, Q, Subquery, Window
+from django.db.models.functions import Random, RowNumber
 from django.db.models.sql import Query
-from django.test.utils import CaptureQueriesContext
 
+from ordering_app.editing import positions
 from ordering_app.engine.keys import STEP
-from ordering_app.engine.reading import positions
-from ordering_app.engine.reading.positions import positions_of
-from ordering_app.engine.shape import shape_of
-from ordering_app.engine.storage.store import Store
-from tests.helpers import make, make_tree
+from tests.helpers import make, make_tree, only_on
 from tests.testapp.models import Board, Card, ChildItem, Item, Node, Soft
 
 pytestmark = pytest.mark.django_db
@@ -82,7 +78,7 @@ def test_the_annotation_can_have_another_name(cards):
 @pytest.mark.parametrize("names", ["b", "cb", "ayn", ""])
 def test_the_positions_of_some_rows_are_looked_up(cards, names):
     pks = dict(Card.objects.filter(name__in=names).values_list("pk", "name"))
-    found = positions_of(Store(shape_of(Card), "default"), pks)
+    found = positions.of_queryset(Card.objects.filter(pk__in=pks))
     assert found == {pk: POSITIONS[name] for pk, name in pks.items()}
 
 
@@ -99,7 +95,7 @@ def test_positions_can_be_united_and_referred_to(cards):
     united = rows.filter(name="b").union(rows.filter(name="y"))
     assert {row.name: row.position for row in united} == {"b": 2, "y": 1}
     Item.objects.create(rank=2)
-    assert rows.get(Exists(Item.objects.filter(rank=OuterRef("position")))).name == "b"
+    assert rows.get(Exists(Item.objects.filter(rank__gt=0, rank=OuterRef("position")))).name == "b"
 
 
 def test_positions_can_pick_rows_to_update_or_delete(cards, board):
@@ -125,7 +121,7 @@ def test_the_default_manager_may_annotate(cards, monkeypatch, default):
     monkeypatch.setattr(manager, "get_queryset", lambda: default(rows.all()))
     assert {row.name: row.position for row in manager.with_position()} == POSITIONS
     b = manager.get(name="b")
-    assert positions_of(Store(shape_of(Card), "default"), [b.pk]) == {b.pk: 2}
+    assert positions.of_rows([b]) == {b.pk: 2}
     b.move_to(1)
     assert b.get_position() == 1
 
@@ -142,19 +138,17 @@ SHAPES = {
     "by position": lambda rows, board: rows.filter(board=board).order_by("-position"),
     "repeated": lambda rows, board: rows.filter(board=board).order_by("board__card", "pk"),
     "joined": lambda rows, board: rows.filter(board=board).select_related("board"),
+    "by a tied column": lambda rows, board: rows.order_by("number", "-pk"),
+    "ranked": lambda rows, board: rows.annotate(n=Window(RowNumber(), order_by="pk")).filter(
+        n__gt=2
+    ),
+    "past a position": lambda rows, board: rows.filter(position__gt=0),
     "none": lambda rows, board: rows.filter(board__in=[]),
 }
 
 
-@pytest.fixture(params=["first pages", "deep pages"])
-def deep(request, monkeypatch):
-    if request.param == "deep pages":
-        monkeypatch.setattr(positions, "_DEEP", 0)
-    return request.param == "deep pages"
-
-
 @pytest.mark.parametrize("shape", SHAPES)
-def test_every_page_has_the_positions_of_its_rows(cards, board, shape, deep):
+def test_every_page_has_the_positions_of_its_rows(cards, board, shape):
     rows = SHAPES[shape](Card.objects.with_position(), board)
     for page in (slice(0, 1), slice(1, 2), slice(1, 3), slice(2, 50), slice(1, None)):
         found = [(row.name, row.position) for row in rows.all()[page]]
@@ -166,24 +160,14 @@ def test_every_page_has_the_positions_of_its_rows(cards, board, shape, deep):
         assert rows[1:3].aggregate(last=Max("position")) == {"last": last}
 
 
-def test_a_page_counts_on_past_hidden_rows_and_ties(deep):
+def test_a_page_counts_on_past_hidden_rows_and_ties():
     make(Soft, "abcde")
     Soft.objects.filter(name="b").update(deleted=True)
     Soft.everything.update(sort_key=7)
     assert [(r.name, r.position) for r in Soft.objects.with_position()[2:4]] == [("d", 2), ("e", 3)]
 
 
-def test_a_page_of_whole_lists_is_numbered_without_the_other_lists(cards, board, deep):
-    def sql(rows):
-        return str(rows.with_position()[1:3].query)
-
-    joins_a_numbering = "UNION ALL"
-    assert joins_a_numbering in sql(board.card_set.exclude(name="c"))
-    page, numbers_itself_apart = sql(board.card_set.all()), deep and connection.vendor == "sqlite"
-    assert (joins_a_numbering in page) == ("MATERIALIZED" in page) == numbers_itself_apart
-
-
-def test_a_condition_that_a_query_class_adds_late_is_obeyed(monkeypatch, deep):
+def test_a_condition_that_a_query_class_adds_late_is_obeyed(monkeypatch):
     class Late(Query):
         def get_compiler(self, *args, **kwargs):
             query = self.chain(Query)
@@ -202,7 +186,7 @@ def test_a_condition_that_a_query_class_adds_late_is_obeyed(monkeypatch, deep):
         Item.objects.move(c, before=a)
 
 
-def test_positions_can_be_explained(cards, board, deep):
+def test_positions_can_be_explained(cards, board):
     for rows in (
         Card.objects.filter(name="b").with_position(),
         board.card_set.with_position()[1:3],
@@ -210,7 +194,7 @@ def test_positions_can_be_explained(cards, board, deep):
         assert rows.explain()
 
 
-def test_tree_reads_have_positions(deep):
+def test_tree_reads_have_positions():
     a = make_tree(Node, "a(bc(de))f")["a"]
     for rows, expected in (
         (a.descendants().with_position(), "b0 c1 d0 e1"),
@@ -221,17 +205,37 @@ def test_tree_reads_have_positions(deep):
         assert " ".join(f"{row.name}{row.position}" for row in rows) == expected
 
 
-@pytest.mark.parametrize(
-    ("damage", "counted"),
-    [({}, True), ({"deleted": True}, False), ({"sort_key": 150 * STEP}, False)],
-    ids=["plain", "hidden", "tied"],
-)
-def test_scattered_rows_are_counted_unless_one_is_hidden_or_tied(damage, counted):
+@pytest.mark.parametrize("damage", [{}, {"deleted": True}, {"sort_key": 150 * STEP}], ids=str)
+def test_scattered_rows_get_their_positions_in_one_statement(damage, django_assert_num_queries):
     Soft.objects.bulk_create(Soft(name=str(n), deleted=n % 7 == 6) for n in range(200))
     chosen = Soft.everything.filter(name__in=["3", "70", "71", "199"])
     chosen.filter(name="70").update(**damage)
-    pks = set(chosen.values_list("pk", flat=True))
-    expected = {row.pk: n for n, row in enumerate(Soft.objects.all()) if row.pk in pks}
-    with CaptureQueriesContext(connection) as queries:
-        assert positions_of(Store(shape_of(Soft), "default"), pks) == expected
-    assert ("ROW_NUMBER" not in queries[-1]["sql"]) is counted
+    rows = list(chosen)
+    expected = {row.pk: n for n, row in enumerate(Soft.objects.all()) if row in rows}
+    with django_assert_num_queries(1):
+        assert positions.of_rows(rows) == expected
+
+
+def test_no_row_has_a_position_if_the_default_manager_shows_none(monkeypatch):
+    make(Soft, "ab")
+    monkeypatch.setattr(Soft.objects, "get_queryset", Soft.everything.none)
+    assert [row.position for row in Soft.everything.with_position()] == [None, None]
+
+
+@only_on("sqlite")
+def test_a_first_page_and_a_short_list_cost_the_same_however_many_rows_follow(board, other_board):
+    def steps(rows):
+        counted = []
+        connection.connection.set_progress_handler(lambda: counted.append(1), 1)
+        try:
+            assert [row.position for row in rows.all()] == [0, 1]
+        finally:
+            connection.connection.set_progress_handler(None, 0)
+        return len(counted)
+
+    make(Card, "ab", board=board)
+    make(Card, "xyz", board=other_board)
+    reads = [board.card_set.with_position(), other_board.card_set.with_position()[:2]]
+    before = [*map(steps, reads)]
+    Card.objects.bulk_create(Card(board=other_board) for _ in range(500))
+    assert [*map(steps, reads)] == before

@@ -12,7 +12,6 @@ from django.db import DatabaseError
 from django.db.backends.base.base import BaseDatabaseWrapper
 from django.db.backends.utils import CursorWrapper
 from django.db.models import Expression, Func, TextField, Value
-from django.db.models.expressions import RowRange
 from django.utils.translation import gettext as _
 
 from ordering_app.engine.types import AnyField, Fragment, Held, Pk
@@ -50,12 +49,8 @@ class Backend(abc.ABC):
     seeks_pairs = False
     #: Whether ``IS NULL`` fixes a column of an index, so that the next ones give the order.
     null_fixes_column = True
-    #: The frame under which ``ROW_NUMBER()`` is quickest.
-    numbering_frame: RowRange | None = None
     #: SQL for the ``k`` of the one of ``{pairs}`` whose ``i`` is ``{pk}``, if a join is slower.
     pair_lookup = ""
-    #: The same for the pairs of one page, if that beats numbering the rows that OFFSET skips.
-    page_lookup = ""
     #: SQL for a ``{window}`` function by which a ``SELECT DISTINCT`` is ordered.
     distinct_order = "{window}"
     #: Joins the rows ``t`` of ``{table}`` to the pairs ``v``, by ``{pk}``.

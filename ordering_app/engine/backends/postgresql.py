@@ -7,7 +7,7 @@ from functools import cache
 from typing import Any
 
 from django.db import DatabaseError, connections
-from django.db.models import Expression, RowRange, TextField, Value
+from django.db.models import Expression, TextField, Value
 from django.db.models.functions import Cast, Collate, Lower
 
 from ordering_app.engine.backends.base import MAX_PARAMETERS, Backend
@@ -49,8 +49,6 @@ def _column(field: AnyField, using: str) -> tuple[str, str | None, bool]:
 class PostgreSQL(Backend):
     seeks_pairs = True
     null_fixes_column = False
-    # It changes no result, but spares version 15 comparing each row with the next.
-    numbering_frame = RowRange(None, 0)
     # The map is built once. A join, misjudged, would number the list once per row.
     pair_lookup = (
         "((SELECT jsonb_object_agg(n.i::text, n.k) FROM ({pairs}) n) ->> {pk}::text)::bigint"

@@ -4,7 +4,6 @@ import importlib
 import importlib.util
 import json
 import re
-import sqlite3
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import lru_cache
@@ -25,8 +24,6 @@ _FIT_IN_CACHE = 10_000
 class SQLite(Backend):
     #: The driver's connection that has our function.
     _extended: object = None
-    if sqlite3.sqlite_version_info >= (3, 35):
-        page_lookup = "(WITH p AS MATERIALIZED ({pairs}) SELECT k FROM p WHERE i = {pk})"
 
     @staticmethod
     def timed_out(error: DatabaseError) -> bool:

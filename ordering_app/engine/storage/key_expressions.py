@@ -105,9 +105,3 @@ def join_keys(rows: AnyQuerySet, ordering: Ordering, *, keyed: bool = False) -> 
     relation: Any = _ToKeys(ordering, pk.target)
     rows.query.join(Join(ordering._keys._meta.db_table, pk.alias, None, INNER, relation, not keyed))
     return rows
-
-
-def join_keys_as(rows: AnyQuerySet, ordering: Ordering, other: Query) -> AnyQuerySet:
-    """Return the rows with the join that ``join_keys()`` gave another query, if it did."""
-    join = _join_of(other, ordering)
-    return rows if join is None else join_keys(rows, ordering, keyed=join.join_type == INNER)
