@@ -8,6 +8,12 @@ from tests.helpers import only_on, require, run_project
 pytestmark = pytest.mark.slow
 
 
+@only_on("postgresql")
+def test_pghistory():
+    require("pghistory")
+    run_project("tests.neighbours.audited")
+
+
 @only_on("mysql", "postgresql")
 def test_db_connection_pool():
     require("dj_db_conn_pool")
