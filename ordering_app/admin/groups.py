@@ -11,9 +11,9 @@ from django.utils.text import capfirst
 from django.utils.translation import gettext as _
 from django.utils.translation import pgettext
 
+from ordering_app.admin import trees
 from ordering_app.admin.client import isolate
-from ordering_app.admin.trees import SEPARATOR
-from ordering_app.editing import AnyField, Pk, shape_of
+from ordering_app.editing import AnyField, AnyQuerySet, Pk, shape_of
 
 
 def name_value(field: AnyField, value: object) -> str:
@@ -52,6 +52,13 @@ def name_groups(rows: Sequence[Model], names: Sequence[str] | None = None) -> di
     return {row.pk: name_group(model, {name: getattr(row, name) for name in names}) for row in rows}
 
 
+def name_places(visible: AnyQuerySet, rows: Sequence[Model]) -> dict[Pk, str]:
+    """Return each row's group and then its ``visible`` ancestors, by primary key."""
+    groups = name_groups(rows)
+    paths = trees.paths(visible, rows) if rows and shape_of(visible.model).is_tree else {}
+    return {pk: trees.SEPARATOR.join(filter(None, [groups[pk], paths.get(pk)])) for pk in groups}
+
+
 def name_groups_of_choices(field: Any, names: Sequence[str]) -> None:
     """Have a ``ModelChoiceField`` put these group fields' values before each label."""
     if not names:
@@ -60,7 +67,7 @@ def name_groups_of_choices(field: Any, names: Sequence[str]) -> None:
 
     def label(row: Model) -> str:
         group = name_group(model, {name: getattr(row, name) for name in names})
-        return f"{group}{SEPARATOR}{isolate(plain(row))}"
+        return f"{group}{trees.SEPARATOR}{isolate(plain(row))}"
 
     field.label_from_instance = label
     if keys := [name for name in names if isinstance(model._meta.get_field(name), ForeignKey)]:

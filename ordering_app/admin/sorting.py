@@ -27,9 +27,17 @@ from django.utils.translation import gettext as _
 from ordering_app.admin import client, trees
 from ordering_app.admin.access import Admin, editor_for, explain, require_reorder
 from ordering_app.admin.changelist import SortableChangeList
-from ordering_app.admin.groups import name_groups
+from ordering_app.admin.groups import name_places
 from ordering_app.admin.urls import SHOW_VAR, url_of
-from ordering_app.editing import AnyQuerySet, Pk, SortTerm, history, reads, relatives, undo
+from ordering_app.editing import (
+    AnyQuerySet,
+    SortTerm,
+    history,
+    reads,
+    relatives,
+    shape_of,
+    undo,
+)
 from ordering_app.editing.sorting import SortRows, sort_term
 
 _PREVIEW_ROWS = 10
@@ -83,7 +91,7 @@ class _SortForm(forms.Form):
         ]
         if not model_admin.sort_languages:
             del fields["language"]
-        if not model_admin.model._is_tree:
+        if not shape_of(model_admin.model).is_tree:
             del fields["recursive"]
         for field in fields.values():
             # After Back, a browser would restore the choices beside the preview of others.
@@ -105,7 +113,7 @@ def sort_view(model_admin: Admin, request: HttpRequest) -> HttpResponse:
     if selected:
         own.setlist(_SELECTED, request.GET.getlist(_SELECTED) or [""])
     suffix = f"?{own.urlencode()}" if own else ""
-    if selected and model_admin.model._is_tree:
+    if selected and shape_of(model_admin.model).is_tree:
         query[SHOW_VAR] = selected[0]
     back = url_of(model_admin, "changelist") + (f"?{query.urlencode()}" if query else "")
     form: Any = _SortForm(request.POST, model_admin, request)
@@ -246,7 +254,8 @@ class _Sort:
         value, term = self._terms(form)
         rows = self._first_rows(self._rows().annotate(sort_preview_value=value), term)
         firsts = {self.editor.shape.list_of(row): row for row in reversed(rows)}
-        headings = self._headings([*firsts.values()]) if len(firsts) > 1 else {}
+        places = name_places(self.editor.rows, [*firsts.values()] if len(firsts) > 1 else [])
+        headings = {pk: place or _("Top level") for pk, place in places.items()}
         empty = self.admin.get_empty_value_display()
         count = self._rows(form.cleaned_data.get("recursive", False)).count()
         values = [row.sort_preview_value for row in rows]
@@ -278,16 +287,6 @@ class _Sort:
         rows = rows.filter(wanted).annotate(sort_preview_rank=rank)
         rows = rows.filter(sort_preview_rank__lte=max(_PREVIEW_ROWS // len(lists), 3))
         return list(rows.order_by(*names, "sort_preview_rank"))
-
-    def _headings(self, rows: list[Any]) -> dict[Pk, str]:
-        """Name the list that each row is in, by its group and its parent's path."""
-        groups = name_groups(rows)
-        paths = trees.paths(self.editor.rows, rows) if self.is_tree else {}
-        return {
-            row.pk: trees.SEPARATOR.join(filter(None, [groups[row.pk], paths.get(row.pk)]))
-            or _("Top level")
-            for row in rows
-        }
 
     def run(self, form: _SortForm) -> str:
         data = form.cleaned_data

@@ -7,13 +7,16 @@ from collections.abc import Iterable
 from typing import Any
 
 from django import forms
+from django.db.models import Case, Q, When
 from django.forms.utils import flatatt
 from django.utils.choices import flatten_choices
 from django.utils.html import format_html, format_html_join
 from django.utils.safestring import SafeString
 from django.utils.translation import gettext as _
 
+from ordering_app.editing import parse_id, reads
 from ordering_app.forms import dragging
+from ordering_app.models.many_to_many_forms import OrderedChoicesField
 
 
 class SortableSelectMultiple(forms.SelectMultiple):
@@ -28,6 +31,13 @@ class SortableSelectMultiple(forms.SelectMultiple):
 
     def use_required_attribute(self, initial: object) -> bool:
         return False  # The select box is hidden, so a browser could not point at it.
+
+    def value_from_datadict(self, data: Any, files: Any, name: str) -> Any:
+        sent = super().value_from_datadict(data, files, name)
+        field = getattr(self.choices, "field", None)
+        if sent and field and not isinstance(field, OrderedChoicesField):
+            _order_as_sent(field, sent)
+        return sent
 
     def optgroups(self, name: str, value: Any, attrs: Any = None) -> list[Any]:
         """Return the chosen rows first, in their order, as a browser sends them in that order."""
@@ -62,6 +72,17 @@ class SortableSelectMultiple(forms.SelectMultiple):
             flatatt(widget["attrs"] | ours),
             format_html_join("", '<option value="{}"{}>{}</option>', options),
         )
+
+
+def _order_as_sent(field: Any, sent: Iterable[object]) -> None:
+    """Give a ``ModelMultipleChoiceField`` our order, as it cleans to a part of its queryset."""
+    rows, key = field.queryset, field.to_field_name or "pk"
+    column = reads.field_for(rows, key)
+    ids = [each for each in (parse_id(column, value) for value in sent) if each is not None]
+    place = Case(*(When(Q((key, each)), then=i) for i, each in enumerate(ids)), default=len(ids))
+    own = rows.query.order_by or rows.model._meta.ordering or ()
+    # A form asks for the value several times, and the order of the last time must go.
+    field.queryset = rows.order_by(place, *(term for term in own if not isinstance(term, Case)))
 
 
 def _strings() -> dict[str, object]:

@@ -317,6 +317,8 @@
         const observer = new MutationObserver((changes) => changes.some(matters) && refreshAll());
         const watched = { subtree: true, childList: true, attributeFilter: ["name"] };
         observer.observe(document.body, watched);
+        // A second Save would add the new rows again.
+        window.orderingApp.ignoreSecondClicks("form [type=submit]");
         refreshAll();
     });
 }

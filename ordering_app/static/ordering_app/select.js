@@ -17,6 +17,11 @@
         return string.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
     }
 
+    /** A name reads in its own direction. A path, whose names are isolated, in the page's. */
+    function labelFor(name) {
+        return create("span", name.includes("\u2068") ? {} : { dir: "auto" }, name);
+    }
+
     /** Return the rows that match and are not chosen, as {id, text}. One too many means more. */
     async function findMatches(select, term) {
         if (!select.dataset.searchUrl) {
@@ -107,7 +112,7 @@
             Object.assign(this, { matches, pending: null });
             const options = matches.map((match, index) => {
                 const attributes = { id: `${this.list.id}-${index}`, role: "option" };
-                const option = create("li", attributes, create("bdi", {}, match.text));
+                const option = create("li", attributes, labelFor(match.text));
                 option.addEventListener("click", () => this.pick(match));
                 return option;
             });
@@ -225,7 +230,7 @@
             const handle = button("ordering-handle", text("move", { name }));
             handle.setAttribute("aria-describedby", this.help.id);
             const remove = button("ordering-remove", text("remove", { name }));
-            const element = create("li", {}, handle, create("bdi", {}, name), remove);
+            const element = create("li", {}, handle, labelFor(name), remove);
             const row = new Row({ name, option, handle, remove, elements: [element] });
             // The next row slides under the pointer, and a double click must not remove that too.
             remove.addEventListener("click", (event) => event.detail > 1 || this.remove(row));

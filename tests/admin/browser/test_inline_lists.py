@@ -12,7 +12,7 @@ from ordering_app.admin import SortableStackedInline, SortableTabularInline
 from tests.admin.adminapp.models import Track
 from tests.admin.browser.test_many_to_many import choose
 from tests.factories import UserFactory
-from tests.helpers import make, make_tree, outline
+from tests.helpers import make, make_tree, order, outline
 from tests.testapp.models import Board, Topic
 
 pytestmark = pytest.mark.browser
@@ -152,3 +152,14 @@ def test_a_form_that_comes_back_titles_each_row_with_its_own_name(open_board, bo
     field(screen, "a", "seconds").fill("1")
     screen.submit()
     assert list(Track.objects.values_list("name", "seconds")) == [("c", None), ("a", 1)]
+
+
+def test_a_double_click_on_save_adds_a_new_row_once(open_board):
+    screen = open_board(Track, fields=["name"])
+    field(screen, "new row 1", "name").fill("x")
+    # The page stays, as on a slow server, so the second click finds the button.
+    screen.page.route("**/change/", lambda route: (route.fetch(), route.fulfill(status=204)))
+    with screen.page.expect_response("**/change/"):
+        screen.page.locator("[name=_save]").dblclick(delay=150)
+    screen.page.wait_for_timeout(300)
+    assert order(Track) == "x"

@@ -37,15 +37,20 @@ def test_the_preview_is_what_is_stored_after_coming_back(visit, serve, way):
 
 def test_a_double_click_sorts_once_and_says_so(visit, serve):
     make(Item, "ba")
-    screen, posts = visit(f"{serve(Item)}ordering/sort/"), []
-    screen.page.on("request", lambda request: request.method == "POST" and posts.append(request))
-    # Playwright's own clicks would wait for the first one's page to load.
-    with screen.page.expect_navigation():
-        screen.page.locator("[name=_sort]").evaluate(
-            "button => { button.click(); setTimeout(() => button.click(), 10); }"
-        )
+    url = serve(Item)
+    screen, answers = visit(f"{url}ordering/sort/"), []
+
+    def stay(route):
+        """Let the request through, and keep the page, as a slow server does."""
+        answers.append(route.fetch(max_redirects=0))
+        route.fulfill(status=204)
+
+    screen.page.route("**/sort/", stay)
+    with screen.page.expect_response("**/sort/"):
+        screen.page.locator("[name=_sort]").dblclick(delay=150)
+    screen.page.goto(url)
     expect(screen.page.locator(".messagelist li")).to_have_text(["Sorted 2 items by name."])
-    assert (order(Item), len(history()), len(posts)) == ("ab", 1, 1)
+    assert (order(Item), len(history()), len(answers)) == ("ab", 1, 1)
 
 
 def test_an_expired_login_does_not_widen_a_sort_of_ticked_rows(visit, serve, editor):
