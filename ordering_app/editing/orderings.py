@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 from django.core.exceptions import ObjectDoesNotExist
 
 from ordering_app.editing.errors import BadArgument
-from ordering_app.engine.reading.orderings import in_order, orderings_for, scope_in, scope_of
+from ordering_app.engine.reading.orderings import in_order, orderings_for, scope_in
 from ordering_app.engine.shape import shape_of
+from ordering_app.engine.storage.named_store import scope_of
 from ordering_app.engine.types import AnyQuerySet, Ordering, OrderingOrName
 from ordering_app.engine.values import parse_id
 

@@ -13,7 +13,6 @@ from ordering_app._django import declaring
 from ordering_app._django.declaring import set_meta_option
 from ordering_app._django.foreign_keys import extend_related_manager, on_peer_fetch
 from ordering_app.engine.instances import note_loaded
-from ordering_app.engine.reading.orderings import scope_attnames
 from ordering_app.engine.shape import KEY, Shape, shape_of
 from ordering_app.engine.values import fits_index
 from ordering_app.models.named import NamedOrdering

@@ -47,6 +47,8 @@ class Expected(NamedTuple):
 class Backend(abc.ABC):
     #: Whether ``(key, pk) > (a, b)`` seeks an index by itself.
     seeks_pairs = False
+    #: Whether a column of an outer query can bound the range of an index, as a constant can.
+    seeks_by_outer_row = True
     #: Whether ``IS NULL`` fixes a column of an index, so that the next ones give the order.
     null_fixes_column = True
     #: SQL for the ``k`` of the one of ``{pairs}`` whose ``i`` is ``{pk}``, if a join is slower.

@@ -59,6 +59,7 @@ def _bytes(text: str) -> int:
 class MySQLFamily(Backend, abc.ABC):
     """The driver interpolates on the client, so a statement is limited in bytes alone."""
 
+    seeks_by_outer_row = False
     # A scan of the table would wait for the rows of other lists.
     join_by_key = "STRAIGHT_JOIN {table} t FORCE INDEX (PRIMARY) ON t.{pk} = v.i"
     #: The sort key of ``i``. Only trailing spaces may keep those of equal texts apart.

@@ -11,9 +11,10 @@ from django.db import models, router
 
 from ordering_app._django.querysets import chosen_database, plain, router_hints, without_row_locks
 from ordering_app.engine.instances import loaded
-from ordering_app.engine.reading.orderings import find_ordering, scope_of
+from ordering_app.engine.reading.orderings import find_ordering
 from ordering_app.engine.reading.probes import pinned_group
 from ordering_app.engine.shape import shape_of
+from ordering_app.engine.storage.named_store import scope_of
 from ordering_app.engine.storage.querysets import is_whole_table, subquery
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import (
@@ -178,8 +179,8 @@ class RowResolver:
             return {tuple(values[name] for name in shape.group_attnames) for values in known}
         if named := pinned_group(self._queryset):
             return {named}
-        # The rows of a call nearly always share a group, so a few will do.
-        places = self.find(list(pks)[:20], ignore_missing=True).values()
+        # The rows of a call nearly always share a group, so a sample will do.
+        places = self.find(list(pks)[:500], ignore_missing=True).values()
         return shape.groups_of(place.list for place in places)
 
     def groups(self, queryset: AnyQuerySet) -> set[Group]:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Literal
 from django.db.models import Exists, OuterRef
 
 from ordering_app.engine import keys
-from ordering_app.engine.reading.orderings import scope_of
 from ordering_app.engine.storage import versions
+from ordering_app.engine.storage.named_store import scope_of
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import AnyQuerySet, ListId, Pk, Place
 from ordering_app.engine.writing import rules

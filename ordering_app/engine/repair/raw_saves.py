@@ -16,10 +16,11 @@ from django.db import OperationalError, models
 from ordering_app._django.commit_hooks import commit_hooks
 from ordering_app.engine import keys
 from ordering_app.engine.instances import has_key
-from ordering_app.engine.reading.orderings import orderings_for, scope_of
+from ordering_app.engine.reading.orderings import orderings_for
 from ordering_app.engine.repair import diagnosis, fixes
 from ordering_app.engine.shape import KEY, shape_of
 from ordering_app.engine.storage.locks import Locks
+from ordering_app.engine.storage.named_store import scope_of
 from ordering_app.engine.storage.querysets import having
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import AnyField, ListId, Pk, Place

@@ -15,7 +15,7 @@ from ordering_app.engine.backends.base import Expected
 from ordering_app.engine.keys import UNPLACED
 from ordering_app.engine.shape import KEY, Shape, shape_of
 from ordering_app.engine.storage.key_expressions import NamedKey, join_keys
-from ordering_app.engine.storage.store import Store, Values
+from ordering_app.engine.storage.store import Search, Store, Stored, joined
 from ordering_app.engine.types import AnyField, AnyQuerySet, Fragment, ListId, Ordering, Pk
 from ordering_app.exceptions import InvalidMove
 
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from ordering_app.models import NamedOrdering
 
 #: How many of an ordering's keys beside an anchor's are searched for one of the anchor's list.
-NEARBY = 64
+NEARBY = 32
 _KEYS_PER_INSERT = 5000
 
 
@@ -78,30 +78,36 @@ class NamedStore(Store):
     def with_keys(self, rows: AnyQuerySet) -> AnyQuerySet:
         return join_keys(rows, self.ordering)
 
-    def _key_of(self, pk: Pk) -> Fragment:
+    def _source_key(self, search: Search) -> Fragment:
         sql = f"(SELECT {KEY} FROM {self._table} WHERE ordering_id = %s AND row_id = %s)"
-        return sql, [self._owner, self.prepare(self.shape.pk, pk)]
+        return sql, [self._owner, self.prepare(self.shape.pk, search.source)]
 
-    def _nearest_key(
-        self, values: Values, where: Fragment, anchor: Pk | None, *, forward: bool
-    ) -> Fragment:
-        # Beside an anchor, the ordering's next few keys usually include one of the anchor's
-        # list. Only if they all belong to other lists is the whole list read.
-        whole_list = super()._nearest_key(values, where, anchor, forward=forward)
-        if anchor is None:
+    def _nearest_key(self, search: Search) -> Fragment:
+        # Beside a row, the ordering's next few keys usually include one of that row's list.
+        # Only if they all belong to other lists is the whole list read.
+        whole_list = super()._nearest_key(search)
+        if not search.beside:
             return whole_list
-        nearest, side, direction = ("MIN", ">=", "") if forward else ("MAX", "<=", " DESC")
-        owned, owner = self.backend.fixing("ordering_id", self._owner)
-        key, params = self._key_of(anchor)
-        nearby = (
-            f"SELECT row_id, {KEY} FROM {self._table} WHERE {owned} AND {KEY} {side} {key} "
-            f"AND {KEY} < {UNPLACED} ORDER BY ordering_id{direction}, {KEY}{direction} LIMIT {NEARBY}"
+        tests = [self._others(search)]
+        for field, value in search.values.items():
+            assert isinstance(value, Stored), "Beside a row, the list is that row's."
+            own, (its, params) = f"t.{self.names.columns[field]}", self._source_value(search, field)
+            tests.append((f"({own} = {its} OR ({own} IS NULL AND {its} IS NULL))", params * 2))
+        where, params = joined(tests, " AND ")
+        in_list = (
+            f"SELECT 1 FROM {self.names.table} t WHERE t.{self.names.pk} = n.row_id AND {where}"
         )
-        row = f"SELECT 1 FROM {self.names.table} t WHERE t.{self.names.pk} = n.row_id"
+        nearest, side, direction = ("MIN", ">=", "") if search.forward else ("MAX", "<=", " DESC")
+        owned, owner = self.backend.fixing("ordering_id", self._owner)
+        key, source = self._source_key(search)
+        nearby = (
+            f"SELECT row_id, {KEY} FROM {self._table} WHERE {owned} AND {KEY} {side} {key} AND "
+            f"{KEY} < {UNPLACED} ORDER BY ordering_id{direction}, {KEY}{direction} LIMIT {NEARBY}"
+        )
         return (
-            f"(SELECT COALESCE({nearest}(CASE WHEN ({row} AND {where[0]}) = 1 THEN n.{KEY} END), "
+            f"(SELECT COALESCE({nearest}(CASE WHEN ({in_list}) = 1 THEN n.{KEY} END), "
             f"CASE WHEN COUNT(*) = {NEARBY} THEN {whole_list[0]} END) FROM ({nearby}) n)",
-            [*where[1], *whole_list[1], *owner, *params],
+            [*params, *whole_list[1], *owner, *source],
         )
 
     def write(self, keys: Mapping[Pk, int], lists: Mapping[Pk, ListId] | None = None) -> None:

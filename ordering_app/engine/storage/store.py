@@ -43,10 +43,23 @@ class BrokenConstraint(InvalidMove, IntegrityError):
 
 
 class Stored(NamedTuple):
-    """Stands for the value that a row has in a column when the statement runs."""
+    """Stands for a field's value in the row that ``nearest_key()`` starts from."""
 
-    pk: Pk
     field: AnyField
+
+
+class Search(NamedTuple):
+    """A search for the nearest key of a list, which is known only by a row's stored place."""
+
+    source: Pk
+    #: The list, by field. A value may be ``Stored``.
+    values: Values
+    #: Whether to start beside the source row, and not at an end of the list. A row that is tied
+    #: with it is then found in both directions.
+    beside: bool
+    forward: bool
+    #: The rows to pass over.
+    without: Collection[Pk]
 
 
 class _Names:
@@ -208,25 +221,14 @@ class Store:
         values, params = self.backend.one_of(self.shape.pk, pks)
         return f"t.{self.names.pk} {values}", params
 
-    def value(self, field: AnyField, value: object) -> Fragment:
-        """Return SQL for a value of a field, which may be ``Stored``."""
-        if not isinstance(value, Stored):
-            return "%s", [self.prepare(field, value)]
-        names = self.names
-        # Unlike a join, this is a constant to every database, and so can bound an index's range.
-        sql = f"(SELECT {names.columns[value.field]} FROM {names.table} WHERE {names.pk} = %s)"
-        return sql, [self.prepare(self.shape.pk, value.pk)]
-
     def matching(self, values: Values) -> Fragment:
         """Return the condition that some list fields have these values."""
-        parts: list[Fragment] = [("1 = 1", [])]
+        where, params = ["1 = 1"], []
         for field, value in values.items():
-            column = f"t.{self.names.columns[field]}"
-            sql, params = self.value(field, value)
-            parts.append(
-                (f"{column} IS NULL", []) if value is None else (f"{column} = {sql}", params)
-            )
-        return joined(parts, " AND ")
+            where.append(f"t.{self.names.columns[field]} {'IS NULL' if value is None else '= %s'}")
+            if value is not None:
+                params.append(self.prepare(field, value))
+        return " AND ".join(where), params
 
     def within(self, list_id: ListId, start: Place | None, comparison: str) -> Fragment:
         """Return the condition for a list's rows, on one side of ``start`` if given."""
@@ -252,41 +254,51 @@ class Store:
         sql = f"{columns} FROM {self.tables[0]} WHERE {where[0]}"
         return sql, [*params, *self.tables[1], *where[1]]
 
-    def nearest_key(
-        self, values: Values, anchor: Pk | None, without: Collection[Pk], *, forward: bool
-    ) -> Fragment:
-        """Return SQL for the key that is nearest to an anchor's, or to an end of a list.
+    def nearest_key(self, search: Search) -> Fragment:
+        """Return SQL for the key that a search finds, which is NULL at the end of the list."""
+        sql, params = self._nearest_key(search)
+        if not self.backend.seeks_by_outer_row:
+            return sql, params
+        row = f"FROM {self.names.table} s WHERE s.{self.names.pk} = %s"
+        return f"(SELECT {sql} {row})", [*params, self.prepare(self.shape.pk, search.source)]
 
-        The list has these ``values``. The rows ``without`` and the anchor are passed over, but
-        a row that is tied with the anchor counts on both of its sides.
-        """
-        among, params = self.one_of([*without] if anchor is None else [*without, anchor])
+    def _nearest_key(self, search: Search) -> Fragment:
         # "a = b" fails for NULL, and PostgreSQL uses no index for a comparison that allows it.
         # So each stored value that may be NULL is tried both ways, and one way finds no rows.
-        unknown = [f for f, value in values.items() if isinstance(value, Stored) and f.null]
+        stored = {f: value for f, value in search.values.items() if isinstance(value, Stored)}
         cases = []
-        for flags in product([False, True], repeat=len(unknown)):
-            nulls = [field for field, is_null in zip(unknown, flags, strict=True) if is_null]
-            case = {**values, **dict.fromkeys(nulls)}
-            tests = [self.value(field, values[field]) for field in nulls]
-            parts = [(f"{sql} IS NULL", given) for sql, given in tests]
-            where = joined([self.matching(case), *parts, (f"NOT ({among})", params)], " AND ")
-            cases.append(self._nearest_key(case, where, anchor, forward=forward))
+        for nulls in product(
+            *([False, True] if v.field.null else [False] for v in stored.values())
+        ):
+            known, parts = {f: v for f, v in search.values.items() if f not in stored}, []
+            for (field, value), is_null in zip(stored.items(), nulls, strict=True):
+                sql, params = self._source_value(search, value.field)
+                test = f"{sql} IS NULL" if is_null else f"t.{self.names.columns[field]} = {sql}"
+                parts.append((test, params))
+                known |= {field: None} if is_null else {}
+            if search.beside:
+                sql, params = self._source_key(search)
+                parts.append((f"{self.key_sql} {'>=' if search.forward else '<='} {sql}", params))
+            where, params = joined([self.matching(known), self._others(search), *parts], " AND ")
+            order = self._order_by(known, forward=search.forward)
+            rest = f"FROM {self.tables[0]} WHERE {where} ORDER BY {order} LIMIT 1"
+            cases.append((f"(SELECT {self.key_sql} {rest})", self.tables[1] + params))
         sql, params = joined(cases, ", ")
         return f"COALESCE({sql}, NULL)", params
 
-    def _nearest_key(
-        self, values: Values, where: Fragment, anchor: Pk | None, *, forward: bool
-    ) -> Fragment:
-        if anchor is not None:
-            key, params = self._key_of(anchor)
-            side = f"{self.key_sql} {'>=' if forward else '<='} {key}"
-            where = joined([where, (side, params)], " AND ")
-        rest = f"WHERE {where[0]} ORDER BY {self._order_by(values, forward=forward)} LIMIT 1"
-        return f"(SELECT {self.key_sql} FROM {self.tables[0]} {rest})", self.tables[1] + where[1]
+    def _others(self, search: Search) -> Fragment:
+        sql, params = self.one_of([*search.without, *([search.source] if search.beside else [])])
+        return f"NOT ({sql})", params
 
-    def _key_of(self, pk: Pk) -> Fragment:
-        return self.value(self.shape.key, Stored(pk, self.shape.key))
+    def _source_value(self, search: Search, field: AnyField) -> Fragment:
+        names = self.names
+        if self.backend.seeks_by_outer_row:
+            return f"s.{names.columns[field]}", []
+        sql = f"(SELECT {names.columns[field]} FROM {names.table} WHERE {names.pk} = %s)"
+        return sql, [self.prepare(self.shape.pk, search.source)]
+
+    def _source_key(self, search: Search) -> Fragment:
+        return self._source_value(search, self.shape.key)
 
     def walking(self, field: AnyField, values: Fragment, *, down: bool) -> Fragment:
         """Return the condition for some nodes with all their descendants, or their ancestors.

@@ -118,7 +118,7 @@ def append(store: Store, rows: Mapping[Pk, ListId]) -> None:
         for ordering in orderings[shape.group_of(list_id)]:
             if ordering != store.ordering:
                 blocks.setdefault(ordering, []).append(pk)
-    new = {}
+    new: dict[tuple[Pk, Pk], int] = {}
     for ordering, pks in blocks.items():
         # The highest key of the whole ordering is past any one list's, and is indexed.
         placed = keys.fill(dict.fromkeys(pks), vars(ordering)["last_key"])

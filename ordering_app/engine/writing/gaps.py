@@ -93,7 +93,7 @@ def at_end(store: Store, targets: Mapping[T, ListId]) -> dict[T | Pk, int]:
     blocks: dict[ListId, list[T]] = {}
     for row, list_id in targets.items():
         blocks.setdefault(same[list_id], []).append(row)
-    new: dict[T | Pk, int] = {}
+    new: dict[Any, int] = {}
     for list_id, block in blocks.items():
         fitted = keys.fill(dict.fromkeys(block), last.get(list_id))
         new.update(fitted or make_room(store, list_id, block, END))

@@ -9,11 +9,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 from ordering_app.engine.backends.base import MAX_PARAMETERS
+from ordering_app.engine.instances import loaded
 from ordering_app.engine.keys import LIMIT, UNPLACED
 from ordering_app.engine.reading import named_pages
 from ordering_app.engine.reading.arguments import RowResolver, as_rows
 from ordering_app.engine.storage.querysets import is_whole_table
-from ordering_app.engine.storage.store import Stored, joined
+from ordering_app.engine.storage.store import Search, Stored, joined
 from ordering_app.engine.types import (
     UNSET,
     AnyField,
@@ -116,7 +117,7 @@ class MoveOperation(Operation):
         neighbour = self._neighbour_sql()
         default_key: Fragment = f"t.{store.names.key}", []
         queries = [store.select(self.resolver.condition(named), default_key, neighbour or nothing)]
-        if self.shape.is_tree and leading_up:
+        if self.shape.is_tree and leading_up and not self._keeps_parent():
             start = store.backend.among(self.shape.pk, leading_up)
             above = store.walking(self.shape.pk, start, down=False)
             queries.append(store.select(above, nothing, nothing))
@@ -130,22 +131,34 @@ class MoveOperation(Operation):
         if len(queries) > 1:
             self._ancestors = store.as_places(row for row in found if row[-2] is None)
 
+    def _keeps_parent(self) -> bool:
+        """Tell whether the instances show that the nodes above the anchor need not be read.
+
+        Reading them adds half to a move's time. If an instance was stale, the rules read them.
+        """
+        shape = self.shape
+        known = {shape.pk_of(row): loaded(row) for row in self.resolver.instances}
+        if self.anchor is None or not known.keys() >= {self.anchor, *self.pks}:
+            return False
+        return len({known[pk].get(shape.parent.attname) for pk in (self.anchor, *self.pks)}) == 1
+
     def _neighbour_sql(self) -> Fragment | None:
         """Return SQL for the key on the anchor's other side, or with no anchor for the last."""
         shape = self.shape
         if self.step or self.position is not None or self.only_arriving or self.anchor in self.pks:
             return None
+        values: dict[AnyField, object] = {field: Stored(field) for field in shape.list_fields}
         source = self.pks[0] if self.anchor is None else self.anchor
-        values: dict[AnyField, object] = {f: Stored(source, f) for f in shape.list_fields}
         if self.anchor is None:
             values |= {f: self.into[f.attname] for f in values if f.attname in self.into}
-            if self.parent is not UNSET:
-                values[shape.parent] = (
-                    None if self.parent is None else Stored(self.parent, shape.link)
-                )
+            if self.parent is None:
+                values[shape.parent] = None
+            elif self.parent is not UNSET:  # Its group is the rows' too, or the move is refused.
+                source, values[shape.parent] = self.parent, Stored(shape.link)
             elif shape.is_tree:  # Whether it keeps its parent depends on what is read.
                 return None
-        return self.store.nearest_key(values, self.anchor, self.pks, forward=self.after)
+        search = Search(source, values, self.anchor is not None, self.after, self.pks)
+        return self.store.nearest_key(search)
 
     # Planning
 

@@ -133,7 +133,7 @@ def _related_objects(
     store: Store, arrivals: Mapping[ListId, Sequence[Place]]
 ) -> dict[tuple[AnyField, object], models.Model]:
     """Return the objects that the new values of foreign keys stand for, in a query per field."""
-    found = {}
+    found: dict[tuple[AnyField, object], models.Model] = {}
     for index, field in enumerate(store.shape.list_fields):
         values = {
             target[index]
