@@ -15,7 +15,7 @@ from ordering_app.engine.backends.base import Expected
 from ordering_app.engine.keys import UNPLACED
 from ordering_app.engine.shape import KEY, Shape, shape_of
 from ordering_app.engine.storage.key_expressions import NamedKey, join_keys
-from ordering_app.engine.storage.store import Search, Store, Stored, joined
+from ordering_app.engine.storage.store import Search, Store, Stored, Values, joined
 from ordering_app.engine.types import AnyField, AnyQuerySet, Fragment, ListId, Ordering, Pk
 from ordering_app.exceptions import InvalidMove
 
@@ -81,6 +81,11 @@ class NamedStore(Store):
     def _source_key(self, search: Search) -> Fragment:
         sql = f"(SELECT {KEY} FROM {self._table} WHERE ordering_id = %s AND row_id = %s)"
         return sql, [self._owner, self.prepare(self.shape.pk, search.source)]
+
+    def _first_key(self, where: str, values: Values, *, forward: bool) -> str:
+        # No index gives this order, and an aggregate is quicker than a sort.
+        first = f"{'MIN' if forward else 'MAX'}({self.key_sql})"
+        return f"SELECT {first} FROM {self.tables[0]} WHERE {where}"
 
     def _nearest_key(self, search: Search) -> Fragment:
         # Beside a row, the ordering's next few keys usually include one of that row's list.

@@ -280,11 +280,14 @@ class Store:
                 sql, params = self._source_key(search)
                 parts.append((f"{self.key_sql} {'>=' if search.forward else '<='} {sql}", params))
             where, params = joined([self.matching(known), self._others(search), *parts], " AND ")
-            order = self._order_by(known, forward=search.forward)
-            rest = f"FROM {self.tables[0]} WHERE {where} ORDER BY {order} LIMIT 1"
-            cases.append((f"(SELECT {self.key_sql} {rest})", self.tables[1] + params))
+            first = self._first_key(where, known, forward=search.forward)
+            cases.append((f"({first})", self.tables[1] + params))
         sql, params = joined(cases, ", ")
         return f"COALESCE({sql}, NULL)", params
+
+    def _first_key(self, where: str, values: Values, *, forward: bool) -> str:
+        order = self._order_by(values, forward=forward)
+        return f"SELECT {self.key_sql} FROM {self.tables[0]} WHERE {where} ORDER BY {order} LIMIT 1"
 
     def _others(self, search: Search) -> Fragment:
         sql, params = self.one_of([*search.without, *([search.source] if search.beside else [])])
