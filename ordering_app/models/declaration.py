@@ -14,6 +14,7 @@ from ordering_app._django.declaring import set_meta_option
 from ordering_app._django.foreign_keys import extend_related_manager, on_peer_fetch
 from ordering_app.engine.instances import note_loaded
 from ordering_app.engine.shape import KEY, Shape, shape_of
+from ordering_app.engine.storage.named_store import scope_attnames
 from ordering_app.engine.values import fits_index
 from ordering_app.models.named import NamedOrdering
 from ordering_app.models.related import AddsAndRemoves, AddsByMoving
