@@ -10,9 +10,9 @@ from django.core.exceptions import FieldError
 from django.db import models
 
 from ordering_app._django.bulk_create import prepare_bulk_create, wrap_bulk_create
+from ordering_app._django.joins import Join, PairedColumn
 from ordering_app.engine.instances import NO_KEY, has_key, remember
 from ordering_app.engine.reading.arguments import RowResolver
-from ordering_app.engine.reading.joins import Join, PairedColumn
 from ordering_app.engine.shape import KEY, has_lists, shape_of
 from ordering_app.engine.types import AnyQuerySet, Pk
 from ordering_app.engine.writing import holding, inserts

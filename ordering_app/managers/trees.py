@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Iterator, Sequence
 from typing import Any, Self, TypeVar, cast
 
-from django.db import models
+from django.db import connections, models
 
-from ordering_app.engine.reading.trees import loading, ranks, reads, relatives, totals
+from ordering_app._django import queries
+from ordering_app._django.results import LoadsItsRows
+from ordering_app.engine.reading.trees import ancestors, loading, ranks, reads, totals
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.types import (
     UNSET,
@@ -38,11 +40,13 @@ YIELDED = (
 
 
 @yielding(*YIELDED)
-class TreeSortableQuerySet(SortableQuerySet[_Model]):
+class TreeSortableQuerySet(LoadsItsRows[_Model], SortableQuerySet[_Model]):
     def roots(self, *, ordering: OrderingOrName = None) -> Self:
         """Return the top level."""
         roots = self.filter(parent=None)
-        return roots if ordering is None else roots.in_order(ordering)
+        return (
+            cast("Self", reads.keep_order(roots)) if ordering is None else roots.in_order(ordering)
+        )
 
     def descendants(
         self,
@@ -96,8 +100,8 @@ class TreeSortableQuerySet(SortableQuerySet[_Model]):
         """Annotate the number of each row's children."""
         return cast("Self", reads.named(self, name, totals.child_count(shape_of(self.model))))
 
-    def annotate_subtree(self, /, **aggregates: models.Count | models.Sum) -> Self:
-        """Annotate a ``Count`` or a ``Sum`` over each node and all below it.
+    def annotate_subtree(self, /, **aggregates: totals.Total) -> Self:
+        """Annotate a ``Count``, ``Sum``, ``Min`` or ``Max`` over each node and its descendants.
 
         The queryset's own filter chooses the rows, and not what is counted.
         """
@@ -106,20 +110,35 @@ class TreeSortableQuerySet(SortableQuerySet[_Model]):
 
     def as_tree(self) -> list[_Model]:
         """Return the top nodes among these rows, with ``children.all()`` and ``parent`` loaded."""
-        return cast("list[_Model]", loading.nest(self))
+        tops, rows = loading.nest(self)
+        ancestors.note_nested(self, rows)
+        return cast("list[_Model]", tops)
 
     def update(self, **kwargs: Any) -> int:
-        self._for_write = True
-        rows = cast("Self", relatives.updatable(self))
+        self._begin_update()
+        rows = self
+        if not connections[self.db].features.update_can_self_select:
+            rows = cast("Self", queries.through_derived_table(self))
         if ranks.own_rank(rows.query) and not rows.query.is_sliced:
             rows = rows.order_by()  # MySQL would put an ORDER BY in the UPDATE.
-        self._result_cache = None
         return super(TreeSortableQuerySet, rows).update(**kwargs)
 
-    def _fetch_all(self) -> None:
-        if self._result_cache is None and (rows := loading.in_order(self)) is not None:
-            self._result_cache, self._prefetch_done = cast("list[_Model]", rows), True
-        super()._fetch_all()
+    # Rows in tree order are arranged, or checked for a cycle, however they are loaded.
+
+    def _load_rows(self) -> list[Any] | None:
+        return loading.in_order(self)
+
+    def iterator(self, chunk_size: int | None = None) -> Iterator[_Model]:
+        if (watched := cast("Self | None", loading.watching(self))) is None:
+            return super().iterator(chunk_size)
+        rows = super(TreeSortableQuerySet, watched).iterator(chunk_size)
+        return (loading.as_asked(row) for row in rows)
+
+    async def aiterator(self, chunk_size: int = 2000) -> AsyncIterator[_Model]:  # type: ignore[override]
+        watched = cast("Self | None", loading.watching(self))
+        rows = self if watched is None else watched
+        async for row in super(TreeSortableQuerySet, rows).aiterator(chunk_size):
+            yield row if watched is None else loading.as_asked(row)
 
     @alters_data
     def sort_children(

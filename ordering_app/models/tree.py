@@ -8,7 +8,7 @@ from django.db.models.signals import class_prepared
 from django.dispatch import receiver
 from django.utils.translation import pgettext_lazy
 
-from ordering_app.engine.reading.trees import lines, reads, relatives
+from ordering_app.engine.reading.trees import ancestors, reads, relatives
 from ordering_app.engine.types import Into, OrderingOrName, Row
 from ordering_app.engine.writing.changes import Change
 from ordering_app.managers import TreeSortableManager, TreeSortableQuerySet
@@ -57,10 +57,10 @@ class TreeSortable(Sortable):
         """
         return self._move(parent=parent, position=position, into=into, ordering=ordering)
 
-    @lines.prefetchable
+    @ancestors.prefetchable
     def ancestors(self, include_self: bool = False) -> TreeSortableQuerySet[Self]:
         """Return the nodes above this one, root first. ``prefetch_related()`` can load them."""
-        return cast("TreeSortableQuerySet[Self]", lines.ancestors(self, bool(include_self)))
+        return cast("TreeSortableQuerySet[Self]", ancestors.rows_of(self, bool(include_self)))
 
     def descendants(
         self,
@@ -84,12 +84,12 @@ class TreeSortable(Sortable):
 
     def get_depth(self) -> int:
         """Return the number of nodes above this one, which is 0 for a root."""
-        return len(lines.above(self))
+        return len(ancestors.pks_of(self))
 
     def is_descendant_of(self, other: Row) -> bool:
         """Tell whether a node is above this one."""
         pk = reads.pk_of(relatives.tree_of(self), other)
-        return pk is not None and pk in lines.above(self)
+        return pk is not None and pk in ancestors.pks_of(self)
 
 
 @receiver(class_prepared)

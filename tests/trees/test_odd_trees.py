@@ -28,14 +28,19 @@ def test_a_cycle_hangs_no_read_and_is_named_by_those_in_order():
     assert a.descendants().count() == a.descendants(levels=10**12).count() == 5
     assert (nodes.descendants(levels=10**12).count(), nodes.ancestors().count()) == (5, 3)
     assert len(Aisle.objects.with_depth().annotate_subtree(n=Count("pk"))) == 6
-    make(Ware, "x", aisle=a)
+    make(Ware, "x", aisle=a), make(Ware, "y", aisle=rows["f"])
+    assert order(Ware.objects.order_by(TreeOrder("aisle"))) == "yx"
     for read in (
         lambda: a.descendants()[:50],
         lambda: a.descendants().values("name"),
         lambda: Aisle.everything.in_tree_order()[:2],
         lambda: Aisle.objects.filter(name="d").in_tree_order(),
         lambda: Aisle.objects.prefetch_related("ancestors"),
-        lambda: Ware.objects.order_by(TreeOrder("aisle")),
+        lambda: Aisle.objects.in_tree_order().values_list("name", flat=True).iterator(),
+        lambda: Aisle.objects.in_tree_order().values("weight").annotate(n=Count("pk")),
+        lambda: Aisle.everything.in_tree_order(),
+        a.descendants,
+        a.get_depth,
         Aisle.objects.as_tree,
     ):
         with pytest.raises(CycleError, match="checkorder --fix"):

@@ -66,23 +66,23 @@ class TestStatements:
                 assert str(queryset.query).startswith("SELECT")
 
     @pytest.mark.parametrize(
-        ("read", "expected", "statements"),
+        ("read", "expected"),
         [
-            (lambda rows: rows["a"].descendants(), "bcde", 1),
-            (lambda rows: rows["d"].ancestors(), "ab", 1),
-            (lambda rows: rows["d"].siblings(), "c", 1),
-            (lambda rows: Aisle.objects.in_tree_order(), "abcdef", 1),
-            (lambda rows: Aisle.objects.in_tree_order(2, "-name"), "faeb", 1),
-            (lambda rows: Aisle.objects.in_tree_order(2).as_tree(), "af", 1),
-            (lambda rows: rows["a"].descendants().only("name").as_tree(), "be", 1),
-            (lambda rows: Aisle.objects.exclude(name="a").as_tree(), "fbe", 1),
-            (lambda rows: rows["a"].descendants().in_tree_order(), "bcde", 2),
-            (lambda rows: rows["a"].descendants().exclude(name="b"), "cde", 2),
-            (lambda rows: Aisle.objects.in_tree_order()[1:3], "bc", 2),
+            (lambda rows: rows["a"].descendants(), "bcde"),
+            (lambda rows: rows["d"].ancestors(), "ab"),
+            (lambda rows: rows["d"].siblings(), "c"),
+            (lambda rows: Aisle.objects.in_tree_order(), "abcdef"),
+            (lambda rows: Aisle.objects.in_tree_order(2, "-name"), "faeb"),
+            (lambda rows: Aisle.objects.in_tree_order(2).as_tree(), "af"),
+            (lambda rows: rows["a"].descendants().only("name").as_tree(), "be"),
+            (lambda rows: Aisle.objects.exclude(name="a").as_tree(), "fbe"),
+            (lambda rows: rows["a"].descendants().in_tree_order(), "bcde"),
+            (lambda rows: rows["a"].descendants().exclude(name="b"), "cde"),
+            (lambda rows: Aisle.objects.in_tree_order()[1:3], "bc"),
         ],
     )
-    def test_a_read_takes_few(self, rows, read, expected, statements, django_assert_num_queries):
-        with django_assert_num_queries(statements):
+    def test_a_read_takes_one(self, rows, read, expected, django_assert_num_queries):
+        with django_assert_num_queries(1):
             assert names(read(rows)) == expected
 
     def test_a_nested_tree_is_walked_without_any(self, rows, django_assert_num_queries):
@@ -93,15 +93,14 @@ class TestStatements:
         assert names(b.children.filter(name="d")) == "d"
 
     @pytest.mark.parametrize("hiding", [False, True])
-    def test_a_page_of_a_large_tree_reads_few_rows(self, hiding):
+    def test_a_page_of_a_large_tree_is_one_statement(self, hiding, django_assert_num_queries):
         pks = bushy(Aisle, 9, 3)
         Aisle.objects.filter(pk=2).update(hidden=hiding)
         nodes = Aisle.objects if hiding else Aisle.everything
-        with CaptureQueriesContext(connection) as log:
+        with django_assert_num_queries(1):
             page = [(node.pk, node.depth) for node in nodes.in_tree_order()[9:12]]
         assert page == [(10, 2), (11, 2), (12, 1), (13, 2)][hiding : 3 + hiding]
-        assert max(len(each["sql"]) for each in log) < 4000  # 819 pairs would not fit.
-        # The first rows that this one selects lie too far in for a shortcut.
+        # The first rows that this one selects lie too far in to be reached from node to node.
         assert [node.pk for node in nodes.filter(pk__gt=200).in_tree_order()[:2]] == pks[200:202]
 
     def test_a_page_of_a_subtree_has_its_true_depths(self):

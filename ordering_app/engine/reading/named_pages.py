@@ -9,7 +9,7 @@ from __future__ import annotations
 from typing import Any
 
 from ordering_app._django import slices
-from ordering_app.engine.reading.probes import pinned
+from ordering_app._django.filters import pinned
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.key_expressions import NamedKey, join_keys
 from ordering_app.engine.types import AnyQuerySet

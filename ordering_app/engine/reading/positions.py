@@ -14,10 +14,11 @@ from typing import Any
 from django.db.models import F
 
 from ordering_app._django import slices
+from ordering_app._django.filters import are_repeatable, candidates, pinned
+from ordering_app._django.joins import Join, Paired, Source
 from ordering_app.engine.backends import backend_of
 from ordering_app.engine.keys import UNPLACED
-from ordering_app.engine.reading.joins import Join, Paired, Source
-from ordering_app.engine.reading.probes import pinned, probe
+from ordering_app.engine.reading.trees.ranks import page_of
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.key_expressions import NamedKey, join_keys
 from ordering_app.engine.storage.querysets import plain
@@ -48,7 +49,8 @@ FROM (
 
 def annotate(queryset: AnyQuerySet, ordering: Ordering, name: str) -> AnyQuerySet:
     """Annotate each row's position as ``name``. It is None for a row that is not visible."""
-    result: AnyQuerySet = queryset.annotate(**{name: Paired(_Positions(queryset.model, ordering))})
+    position = Paired(_Positions(queryset.model, ordering), shape_of(queryset.model).pk.attname)
+    result: AnyQuerySet = queryset.annotate(**{name: position})
     return result
 
 
@@ -122,8 +124,10 @@ class _Positions(Source):
 
 def _wanted(store: Store, query: Any) -> AnyQuerySet:
     """Return the rows of a query. Where they cannot be read again exactly, return more."""
-    rows, exact = probe(query, store.using)
-    if exact and (repeatable := slices.repeatable_slice(query, NamedKey)):
+    if (page := page_of(query, store.connection)) is not None:
+        return store.rows().order_by().filter(page)
+    rows = candidates(query, store.using)
+    if are_repeatable(query) and (repeatable := slices.repeatable_slice(query, NamedKey)):
         terms, part = repeatable
         return rows.order_by(*terms)[part]
     return rows

@@ -12,6 +12,7 @@ from django.db.models.expressions import Col
 from django.db.models.sql import Query
 from django.db.models.sql.compiler import SQLCompiler
 
+from ordering_app._django.queries import order_terms
 from ordering_app._django.querysets import plain as plain
 from ordering_app.engine.backends import backend_of
 from ordering_app.engine.shape import Shape
@@ -43,7 +44,7 @@ def subquery(query: Query, using: str) -> Fragment:
 
 def is_ordered(queryset: AnyQuerySet) -> bool:
     """Tell whether an order was asked for. A manager that spells out Meta's asks for none."""
-    terms, model = list(queryset.query.order_by), queryset.model
+    terms, model = list(order_terms(queryset.query)), queryset.model
     if terms != list(model._meta.ordering):
         return bool(terms)
     return terms != list(model._default_manager.all().query.order_by)

@@ -309,7 +309,8 @@ class Store:
         They are the nodes whose ``field`` is among ``values``, which goes inside ``IN (...)``.
         """
         walks = walks_of(self.connection, self.shape)
-        walk = walks.walk(f"{walks.column(field)} IN ({values[0]})", down=down)
+        start = f"{walks.column(field)} IN ({values[0]})"
+        walk = walks.walk(start, down=down, single=values[0] == "%s" and not down)
         return f"t.{self.names.pk} IN (SELECT i FROM ({walk}) _q)", values[1]
 
     # Reading

@@ -5,27 +5,25 @@ from __future__ import annotations
 from django.db.backends.base.base import BaseDatabaseWrapper
 
 from ordering_app.engine.backends import backend_of
-from ordering_app.engine.backends.walks import mysql_family
+from ordering_app.engine.backends.mariadb import MariaDB
+from ordering_app.engine.backends.mysql import MySQL
+from ordering_app.engine.backends.postgresql import PostgreSQL
+from ordering_app.engine.backends.sqlite import SQLite
 from ordering_app.engine.backends.walks.base import Walks
-from ordering_app.engine.backends.walks.finishing import finish
+from ordering_app.engine.backends.walks.mysql_family import MariaDBWalks, MySQLWalks
 from ordering_app.engine.backends.walks.postgresql import PostgreSQLWalks
 from ordering_app.engine.backends.walks.sqlite import SQLiteWalks
 from ordering_app.engine.shape import Shape
 
-_WALKS: dict[str, type[Walks]] = {
-    "mysql": mysql_family.MySQLFamilyWalks,
-    "postgresql": PostgreSQLWalks,
-    "sqlite": SQLiteWalks,
+_WALKS: dict[type, type[Walks]] = {
+    MariaDB: MariaDBWalks,
+    MySQL: MySQLWalks,
+    PostgreSQL: PostgreSQLWalks,
+    SQLite: SQLiteWalks,
 }
 
 
 def walks_of(connection: BaseDatabaseWrapper, shape: Shape) -> Walks:
-    """Return the SQL that walks a tree."""
-    if finish not in connection.execute_wrappers:
-        # First, as Django takes a temporary wrapper off the end.
-        connection.execute_wrappers.insert(0, finish)
-    lift = mysql_family.mysql_at_any_depth if connection.vendor == "mysql" else lambda sql: sql
-    if getattr(connection, "mysql_is_mariadb", False):
-        lift = mysql_family.mariadb_at_any_depth
-    vars(connection)["_ordering_app_at_any_depth"] = lift
-    return _WALKS[connection.vendor](backend_of(connection), shape)
+    """Begin one ``WITH`` clause of walks over a tree."""
+    backend = backend_of(connection)
+    return _WALKS[type(backend)](backend, shape)

@@ -1,49 +1,40 @@
-"""The SQL that walks a tree. ``_w`` is the walk so far, and ``_t`` the tree's table."""
+"""Walks: the recursive queries that go up or down a tree, in SQL that most databases take.
+
+In a walk, ``_w`` is a row that it has found, and ``_t`` is the tree's table. The short names of
+columns are ``i`` for a primary key, ``l`` for the value by which children name that node, ``p``
+for its parent, and ``n`` for the value that a walk follows next.
+"""
 
 from __future__ import annotations
 
 import abc
-import re
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
-from ordering_app.engine.types import AnyField, Fragment, Node, Pk
+from ordering_app.engine.backends.walks.clause import WithClause
+from ordering_app.engine.types import AnyField
 
 if TYPE_CHECKING:
     from ordering_app.engine.backends.base import Backend
     from ordering_app.engine.shape import Shape
 
-#: How each of our recursions begins.
-RECURSION = "WITH RECURSIVE _w"
+#: A walk's columns by name, each with its value in a first row and its value in a later one.
+Columns = Mapping[str, tuple[str, str]]
 
 
-def nesting(sql: str) -> int:
-    """Return how many walks lie one inside the other."""
-    return max(map(int, re.findall(RECURSION + r"(\d+)", sql)), default=0)
+class Walks(WithClause, abc.ABC):
+    """The walks of one ``WITH`` clause over one tree.
 
+    Most methods add what they need to the clause, and return a ``SELECT`` that reads from it.
+    """
 
-class Level(NamedTuple):
-    """Where a walk in order begins, and how far it goes."""
-
-    #: A condition on ``_t``, for the first level.
-    start: Fragment
-    #: What orders the siblings ``_t``.
-    order: Fragment
-    #: How many nodes are wanted.
-    wanted: int
-    #: How many levels may follow the first.
-    depth: int
-
-
-class Walks(abc.ABC):
-    """One tree's statements on one connection."""
-
-    #: Whether a recursion may read a column of the statement around it.
+    #: Whether a walk may read a column of the statement around it.
     reads_outer_rows = True
-    #: Whether ``look_up()`` is quicker than a join.
-    looks_up = False
+    #: The furthest that a slice may end, to be found by going from each node to the next.
+    longest_page = 10_000
 
     def __init__(self, backend: Backend, shape: Shape) -> None:
+        super().__init__(backend.connection)
         self.backend, self.shape = backend, shape
         self.table = backend.quote(shape.model._meta.db_table)
         self.pk, self.link, self.parent = map(self.column, (shape.pk, shape.link, shape.parent))
@@ -51,95 +42,81 @@ class Walks(abc.ABC):
     def column(self, field: AnyField, alias: str = "_t") -> str:
         return f"{alias}.{self.backend.quote(field.column)}"
 
+    def value(self, field: AnyField, value: object) -> str:
+        return self.bind("%s", [field.get_db_prep_value(value, self.connection)])
+
     # The recursion
 
-    def is_child(self, parent: str, link: str) -> str:
-        """Return the condition that a row's parent is some node."""
-        return f"{parent} = {link}"
+    def recursion(
+        self, source: str, columns: Columns, *, down: bool, until: str = "", single: bool = False
+    ) -> str:
+        """Define a walk whose first rows come from ``source``, and return its name.
 
-    def _with_link(self, columns: str, link: str) -> str:
-        return f"SELECT {columns} FROM {self.table} _t WHERE {self.link} = {link}"
+        ``columns`` must have ``n``. ``until`` is a condition for each step, which must end the
+        walk in a cycle. Without it, UNION does so by dropping rows that it has seen.
+        ``single`` promises that the walk has only one row at each level.
+        """
+        name = self.name("walk")
+        first, later = (", ".join(values) for values in zip(*columns.values(), strict=True))
+        step = self._step(name, later, down=down, until=until)
+        union = "UNION ALL" if until else "UNION"
+        return self.define(name, columns, f"SELECT {first} {source} {union} {step}")
 
     def _step(self, walk: str, columns: str, *, down: bool, until: str) -> str:
         match = f"{self.parent if down else self.link} = _w.n"
         return f"SELECT {columns} FROM {walk} _w JOIN {self.table} _t ON {match}{until}"
 
-    def _recursion(
-        self,
-        first: str,
-        select: str,
-        *,
-        down: bool,
-        carry: Mapping[str, str],
-        until: str = "",
-        given: str = "",
-    ) -> str:
-        """Return a query that goes on from the rows of ``first``, and ends in ``select``.
+    def step_to(self, walk: str, columns: str, pk: str, condition: str) -> str:
+        """Return a step from each ``_w`` that meets a condition to the node with a primary key."""
+        rows = f"{walk} _w CROSS JOIN {self.table} _t"
+        return f"SELECT {columns} FROM {rows} WHERE {condition} AND {self.pk} = {pk}"
 
-        The first column, ``n``, is the value to follow. ``carry`` has the others, each with its
-        next value. UNION drops a row that it has seen, so a cycle ends the walk.
-        ``given`` is a query in parentheses, which the others can read as ``{walk}s``.
-        """
-        name = f"_w{nesting(given) + 1}"  # MariaDB confuses nested walks of one name.
-        columns = ", ".join([self.link if down else self.parent, *carry.values()])
-        step = self._step(name, columns, down=down, until=until)
-        first, select = (each.replace("{walk}", name) for each in (first, select))
-        walk = f"{name} ({', '.join(['n', *carry])}) AS ({first} UNION {step})"
-        return f"WITH RECURSIVE {f'{name}s AS {given}, ' if given else ''}{walk} {select}"
+    # Relatives
 
-    def _from(self, start: str, *columns: str, down: bool) -> str:
-        follow = self.link if down else self.parent
-        return f"SELECT {', '.join([follow, *columns])} FROM {self.table} _t WHERE {start}"
-
-    def walk(
+    def relatives(
         self,
         start: str,
         *,
         down: bool,
         levels: int | None = None,
         origin: AnyField | None = None,
-        given: str = "",
+        single: bool = False,
     ) -> str:
-        """Return a query for the rows that meet a condition, and those above or below them.
+        """Select ``i`` for the nodes that meet a condition, and all their descendants or ancestors.
 
-        It selects ``i``, the primary key. With ``origin`` it also selects that field of the row
-        where each walk began, as ``o``.
+        A node may come more than once. ``levels`` is for descendants alone.
+        With ``origin``, also select that field of the node where each walk began, as ``o``.
+        ``single`` says that the condition names one node, or the children of one.
         """
-        follows_pk = down and self.link == self.pk
-        first, carry, until = ([], {}, "") if follows_pk else ([self.pk], {"i": self.pk}, "")
+        follow = self.link if down else self.parent
+        columns, until = {"n": (follow, follow)}, ""
+        if follow != self.pk:
+            columns["i"] = self.pk, self.pk
         if origin:
-            first, carry = [*first, self.column(origin)], carry | {"o": "_w.o"}
+            columns["o"] = self.column(origin), "_w.o"
+        if levels is not None or (down and single):
+            # A walk down can meet a cycle only by starting on it, so it ends where it began.
+            columns["s"], until = (self.pk, "_w.s"), f" AND {self.pk} <> _w.s"
         if levels is not None:
-            # A counter makes every row new, so a cycle must end where it began.
-            first, carry = [*first, self.pk, "1"], carry | {"s": "_w.s", "d": "_w.d + 1"}
-            until = f" AND _w.d < {min(levels, 2**31 - 1):d} AND {self.pk} <> _w.s"
-        select = f"SELECT {'n AS i' if follows_pk else 'i'}{', o' if origin else ''} FROM {{walk}}"
-        rows = self._from(start, *first, down=down)
-        return self._recursion(rows, select, down=down, carry=carry, until=until, given=given)
+            columns["d"] = "1", "_w.d + 1"
+            until += f" AND _w.d < {min(levels, 2**31 - 1):d}"
+        source = f"FROM {self.table} _t WHERE {start}"
+        walk = self.recursion(source, columns, down=down, until=until, single=single and not down)
+        return f"SELECT {'i' if 'i' in columns else 'n AS i'}{', o' if origin else ''} FROM {walk}"
 
-    def walk_below(self, start: str) -> str:
-        """Do the same downwards, for one node or for its children."""
-        return self.walk(start, down=True)
+    def walk(
+        self, start: str, *, down: bool, origin: AnyField | None = None, single: bool = False
+    ) -> str:
+        """Return ``relatives()`` as a whole query, for a statement that is written by hand."""
+        return self.finish(self.relatives(start, down=down, origin=origin, single=single))[0]
 
-    def walk_from(self, rows: str, field: AnyField, *, down: bool, levels: int | None) -> str:
-        """Do the same for the rows whose ``field`` is among those of a query."""
-        start = f"{self.column(field)} IN (SELECT * FROM {{walk}}s)"
-        return self.walk(start, down=down, levels=levels, given=rows)
-
-    def unnested(self, rows: Fragment) -> Fragment:
-        """Return a query of one column, in a form that one more walk can be put around."""
-        return rows
-
-    def as_values(self, query: str) -> str:
-        """Return a query of one column, ``i``, in a form that any statement can compare with."""
-        return query
-
-    def leading(self, query: str) -> str:
-        """Return what follows a key to compare it with a query, which should lead to the rows."""
-        return f"IN {query}"
+    def among(self, field: AnyField, query: str) -> str:
+        """Return the condition that a field of ``_t`` is among the values of a query."""
+        given = self.define(self.name("given"), ["i"], query)
+        return f"{self.column(field)} IN (SELECT i FROM {given})"
 
     def siblings(self, pk: str) -> str:
-        """Return a query for the rows of a stored node's list. It has the parameter twice."""
+        """Select ``i`` for the rows of a stored node's list."""
         shape = self.shape
         parent = self.column(shape.parent, "_s")
         rows = (
@@ -151,52 +128,64 @@ class Walks(abc.ABC):
             own, other = self.column(field, "_s"), self.column(field)
             either = f" OR {own} IS NULL AND {other} IS NULL" if field.null else ""
             top.append(f"({other} = {own}{either})")
-        below = self.is_child(self.parent, parent)
-        return f"{rows} AND {below} UNION ALL {rows} AND {' AND '.join(top)}"
+        children = self.is_child(self.parent, parent)
+        return f"{rows} AND {children} UNION ALL {rows} AND {' AND '.join(top)}"
 
     def depth(self, parent: str, link: str) -> str:
-        """Return the number of nodes above a row, given its columns."""
-        first = self._with_link(f"{self.parent}, {self.pk}", parent)
-        count = "SELECT COUNT(*) FROM {walk}"
-        return f"({self._recursion(first, count, down=False, carry={'i': self.pk})})"
+        """Select the number of ancestors of a row of the outer query, given its columns."""
+        walk = self.recursion("", {"n": (parent, self.parent)}, down=False)
+        return f"SELECT COUNT(*) - 1 FROM {walk}"
 
-    def totals(self, values: Fragment, function: str, *, distinct: bool) -> Fragment:
-        """Return a table that pairs each link ``i`` with ``k``, a total over its subtree.
+    def depth_of(self, pk: str) -> str:
+        """Select the number of ancestors of the node with a primary key."""
+        line = self.relatives(f"{self.pk} = {pk}", down=False, single=True)
+        return f"SELECT COUNT(*) - 1 FROM ({line}) _a"
 
-        ``values`` selects a node's ``_link``, its ``_parent`` and a ``_value``.
-        """
-        first, every = "SELECT _link, _value FROM {walk}s", "SELECT n, v FROM {walk}"
-        carry = {"v": "_w.v"}
-        if not distinct:
-            # Siblings travel up together. Their parent keeps equal sums apart.
-            every, carry = f"{every} UNION ALL {first}", {"o": "_w.o", **carry}
-            first = "SELECT _parent, _parent AS o, SUM(_value) FROM {walk}s GROUP BY _parent"
-        select = f"SELECT n AS i, {function}(v) AS k FROM ({every}) _e WHERE n IS NOT NULL"
-        sql = self._recursion(
-            first, f"{select} GROUP BY n", down=False, carry=carry, given=f"({values[0]})"
-        )
-        return f"({sql})", values[1]
+    # What a database may do in a way of its own
 
-    # Order
+    def is_child(self, parent: str, link: str) -> str:
+        """Return the condition that a row's parent is some node."""
+        return f"{parent} = {link}"
+
+    def as_values(self, query: str) -> str:
+        """Return a query of one column, ``i``, in a form that any statement can compare with."""
+        return query
+
+    def leading(self, query: str) -> str:
+        """Return what follows a key to compare it with a query that should lead to the rows."""
+        return f"IN ({query})"
+
+    def only_if(self, query: str, condition: str) -> str:
+        """Return a query that has no filter, so that it is not run unless a condition holds."""
+        return f"{query} WHERE {condition}"
+
+    def joinable(self, word: str, columns: Sequence[str], query: str) -> str:
+        """Define a query whose rows will be joined without an index, and return its name."""
+        return self.define(self.name(word), columns, query)
 
     @abc.abstractmethod
-    def first_nodes(self, level: Level) -> Sequence[Node] | None:
-        """Return at least the first nodes of the depth-first order, siblings in order.
+    def path(self, number: str, before: str | None = None) -> str:
+        """Return a path of one number, or a longer one. Paths sort as their numbers do."""
 
-        None means that the database has no quick way to these.
+    def path_order(self, path: str) -> str:
+        """Return what follows ``ORDER BY`` to sort by a path."""
+        return path
+
+    def join_ranks(self, ranks: str, alias: str, column: str) -> str:
+        """Return a join that gives each row the ``k`` and ``d`` of the node that a column names."""
+        return f"LEFT JOIN ({ranks}) {alias} ON {alias}.i = {column}"
+
+    def looks_up(self, field: AnyField | None) -> bool:
+        """Tell whether a row should look its value up, as a join may be badly planned.
+
+        ``field`` is the one that the row's column points to, or None if it is the node's own.
         """
+        return False
 
-    def join_numbers(
-        self, field: AnyField, numbers: Mapping[Pk, int], alias: str, column: str, *, drop: bool
-    ) -> Fragment:
-        """Return a join that gives each value of a column its number, or may drop its row."""
-        values = self.backend.prepared(field, numbers)
-        table, params = self.backend.pairs(field, zip(values, numbers.values(), strict=True))
-        return f"{'INNER' if drop else 'LEFT'} JOIN {table} {alias} ON {column} = {alias}.i", params
+    def look_up_ranks(self, ranks: str, alias: str, column: str) -> str:
+        """Return what takes the place of ``join_ranks()``."""
+        raise NotImplementedError
 
-    def joined_number(self, alias: str, column: str) -> str:
-        return f"{alias}.k"
-
-    def look_up(self, pairs: str, column: str, kind: str) -> str:
+    def look_up(self, pairs: str, column: str, kind: AnyField) -> str:
         """Return the ``k`` of the pair whose ``i`` is a column."""
         raise NotImplementedError

@@ -1,21 +1,63 @@
+"""The walks of MySQL and MariaDB."""
+
 from __future__ import annotations
 
-import re
-from collections.abc import Sequence
+from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
-from ordering_app.engine.backends.walks.base import Level, Walks
-from ordering_app.engine.types import Node
+from django.db.backends.base.base import BaseDatabaseWrapper
+
+from ordering_app.engine.backends.walks.base import Columns, Walks
+
+if TYPE_CHECKING:
+    from ordering_app.engine.backends.base import Backend
+    from ordering_app.engine.shape import Shape
+
+#: The default of ``max_sort_length``: a sort ignores whatever follows so many bytes of a value.
+_SORTED_BYTES = 1024
+#: So a path is sorted in pieces. Many more would not fit MySQL's default ``sort_buffer_size``.
+_PIECES = 8
+#: A value too long for a VARBINARY, whose type makes a walk's column a BLOB.
+_BLOB = "CAST('' AS BINARY(70000))"
+_TOO_DEEP = f"A tree that branches at over {_PIECES * _SORTED_BYTES // 4} levels cannot be sorted"
+
+#: For each of Django's connections, the driver's connection whose limits have been raised.
+_prepared: WeakKeyDictionary[BaseDatabaseWrapper, object] = WeakKeyDictionary()
 
 
-class MySQLFamilyWalks(Walks):
+class MySQLWalks(Walks):
     reads_outer_rows = False
+    # It finds the next sibling by reading the list from its start, which adds up in a long list.
+    longest_page = 1000
+    #: The setting that ends a recursion, after 1,000 levels by default.
+    recursion_limit = "cte_max_recursion_depth"
+
+    def __init__(self, backend: Backend, shape: Shape) -> None:
+        super().__init__(backend, shape)
+        self._raise_limits(backend.connection)
+
+    def _raise_limits(self, connection: BaseDatabaseWrapper) -> None:
+        """Let this session walk a tree of any depth. It is done once, before its first walk."""
+        # Asking for a cursor replaces a connection that fails its health check.
+        with connection.cursor() as cursor:
+            if _prepared.get(connection) is not connection.connection:
+                length = f"CAST(GREATEST(@@max_sort_length, {_SORTED_BYTES}) AS SIGNED)"
+                limits = f"{self.recursion_limit} = {2**32 - 1}, max_sort_length = {length}"
+                # The driver's own cursor, as setting a session up is no query of the caller's.
+                with connection.wrap_database_errors:
+                    cursor.cursor.execute(f"SET SESSION {limits}")
+                _prepared[connection] = connection.connection
+
+    def step_to(self, walk: str, columns: str, pk: str, condition: str) -> str:
+        rows = f"{walk} _w STRAIGHT_JOIN {self.table} _t"
+        return f"SELECT {columns} FROM {rows} WHERE {condition} AND {self.pk} = {pk}"
 
     def as_values(self, query: str) -> str:
         # An UPDATE may read its own table only through a table of its own making.
         return f"SELECT i FROM (SELECT DISTINCT i FROM ({query}) _q) _d"
 
     def depth(self, parent: str, link: str) -> str:
-        # A recursion cannot start from an outer row. Joins serve all but the deepest nodes,
+        # A walk cannot start from an outer row. Joins serve all but the deepest nodes,
         # and the depths of the whole table are worked out only if one of those is read.
         shape, count = self.shape, 16
         links = [self.column(shape.link, f"_a{n}") for n in range(count)]
@@ -25,48 +67,37 @@ class MySQLFamilyWalks(Walks):
             for n in range(1, count)
         )
         near = " ".join(f"WHEN {links[n]} IS NULL THEN {n}" for n in range(1, count))
-        first = self._from(f"{self.parent} IS NULL", "0", down=True)
-        select = f"SELECT d FROM {{walk}} WHERE n = {link}"
-        far = self._recursion(first, select, down=True, carry={"d": "_w.d + 1"})
+        columns = {"n": (self.link, self.link), "d": ("0", "_w.d + 1")}
+        roots = f"FROM {self.table} _t WHERE {self.parent} IS NULL"
+        far = f"SELECT d FROM {self.recursion(roots, columns, down=True)} WHERE n = {link}"
         return (
-            f"COALESCE((SELECT CASE {near} ELSE ({far}) END FROM {self.table} _a0{joins} "
-            f"WHERE {links[0]} = {parent}), 0)"
+            f"SELECT COALESCE(MAX(CASE {near} ELSE ({far}) END), 0) "
+            f"FROM {self.table} _a0{joins} WHERE {links[0]} = {parent}"
         )
 
-    def first_nodes(self, level: Level) -> Sequence[Node] | None:
-        # A recursion here has no limit per level, so each level is a statement.
-        if level.wanted > 2000:
-            return None
-        rest = f"{level.order[0]} LIMIT {level.wanted:d}"
-        select = f"SELECT {self.pk}, {self.link}, {{}} FROM {self.table} _t WHERE "
-        found = self.backend.fetch(
-            f"{select.format('NULL')}{level.start[0]} ORDER BY {rest}",
-            level.start[1] + level.order[1],
-        )
-        nodes = list(found)
-        for depth in range(level.depth):
-            if not found:
-                break
-            if depth == 32:
-                return None
-            links = [link for _pk, link, _parent in found]
-            cases = " ".join(f"WHEN %s THEN {index}" for index in range(len(links)))
-            rows = self.backend.fetch(
-                f"{select.format(f'CASE {self.parent} {cases} END')}"
-                f"{self.parent} IN ({', '.join(['%s'] * len(links))}) ORDER BY 3, {rest}",
-                links + links + level.order[1],
-            )
-            found = [(pk, link, links[index]) for pk, link, index in rows]
-            nodes += found
-        return nodes
+    def path(self, number: str, before: str | None = None) -> str:
+        part = f"UNHEX(LPAD(HEX({number}), 8, '0'))"
+        if before is None:  # The first row decides the column's type.
+            return f"IF(FALSE, {_BLOB}, {part})"
+        # A longer path would sort wrongly. A query cannot raise an error of its own, but that of
+        # an overflow quotes its expression.
+        error = f"~0 + LENGTH(CONCAT('{_TOO_DEEP}', {before}))"
+        fits = f"LENGTH({before}) < {_PIECES * _SORTED_BYTES}"
+        return f"IF({fits}, CONCAT({before}, {part}), {error})"
+
+    def path_order(self, path: str) -> str:
+        starts = range(1, _PIECES * _SORTED_BYTES, _SORTED_BYTES)
+        return ", ".join(f"SUBSTRING({path}, {start}, {_SORTED_BYTES})" for start in starts)
 
 
-def mariadb_at_any_depth(statement: str) -> str:
-    # By default it stops at 1,000 levels, with only a warning.
-    return f"SET STATEMENT max_recursive_iterations = 4294967295 FOR {statement}"
+class MariaDBWalks(MySQLWalks):
+    recursion_limit = "max_recursive_iterations"
 
-
-def mysql_at_any_depth(statement: str) -> str:
-    # By default it fails at 1,000 levels. Only the outermost query may carry the hint.
-    hint = r"\1 /*+ SET_VAR(cte_max_recursion_depth = 4294967295) */"
-    return re.sub(r"\b(SELECT|UPDATE|DELETE|INSERT)\b", hint, statement, count=1)
+    def recursion(
+        self, source: str, columns: Columns, *, down: bool, until: str = "", single: bool = False
+    ) -> str:
+        # It loses a row when one level of a walk outgrows memory and moves to disk (MDEV-40803).
+        # With a BLOB among its columns, the walk is on disk from the start.
+        if not single:
+            columns = {**columns, "b": (f"IF(FALSE, {_BLOB}, '')", "_w.b")}
+        return super().recursion(source, columns, down=down, until=until)

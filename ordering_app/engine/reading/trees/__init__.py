@@ -1,1 +1,1 @@
-"""Reading trees. No path is stored: a recursion finds the nodes, and a loop orders them."""
+"""Reading trees. No path is stored: each read is one statement, which walks the parents."""

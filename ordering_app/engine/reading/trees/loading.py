@@ -1,131 +1,187 @@
-"""Arranges loaded rows, which mostly show their order without a walk."""
+"""What happens in Python as nodes are loaded: arranging, nesting, and noticing a cycle."""
 
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Callable
 from operator import attrgetter, itemgetter
 from typing import Any
 
 from django.db import models
-from django.db.models import F, Func, Value
+from django.db.backends.base.base import BaseDatabaseWrapper
+from django.db.models import Expression, F, Func, IntegerField, Max, Value
 
-from ordering_app.engine.reading.trees.order import (
-    Depths,
-    Reader,
-    parent_link,
-    stored_order,
-)
-from ordering_app.engine.reading.trees.ranks import Depth, own_rank
-from ordering_app.engine.reading.trees.relatives import Several, Walk
-from ordering_app.engine.shape import Shape, shape_of
+from ordering_app._django import queries, results
+from ordering_app._django.queries import SQLCompiler
+from ordering_app.engine.backends.walks import walks_of
+from ordering_app.engine.reading.trees.order import node_columns, read_nodes, stored_order
+from ordering_app.engine.reading.trees.ranks import LAST, Depth, Rank, own_rank
+from ordering_app.engine.reading.trees.relatives import Region, region_of
+from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.key_expressions import join_keys
 from ordering_app.engine.types import AnyQuerySet, Node, Pk
+
+#: The column that ``watching()`` adds, and the value that it is loaded as.
+_CHECK, _CHECKED = "ordering_app_rank", object()
 
 
 def load(queryset: AnyQuerySet) -> tuple[list[models.Model], list[Node]]:
     """Return a queryset's instances, and each as a node."""
     shape = shape_of(queryset.model)
-    names = [shape.pk.attname, shape.link.attname, shape.parent.attname]
-    parent = parent_link(shape)
-    if (queryset.query.deferred_loading[0] or not isinstance(parent, F)) and (
+    names, columns = (
+        [shape.pk.attname, shape.link.attname, shape.parent.attname],
+        node_columns(shape),
+    )
+    if (results.defers_fields(queryset) or not isinstance(columns[2], F)) and (
         not queryset.query.combinator
     ):
-        columns = {"_node_pk": F(names[0]), "_node_link": F(names[1]), "_node_parent": parent}
-        # Under a filter by a window, as in a sliced prefetch, Django merges equal columns.
-        apart = {n: Func(each, template="%(expressions)s", name=n) for n, each in columns.items()}
-        queryset, names = queryset.annotate(**apart), list(columns)
+        names = ["_node_pk", "_node_link", "_node_parent"]
+        added = {name: queries.apart(each, name) for name, each in zip(names, columns, strict=True)}
+        queryset = queryset.annotate(**added)
     rows = list(queryset)
-    try:  # A foreign key's descriptor is a call per row.
+    try:  # A foreign key's descriptor would cost a call per row.
         return rows, list(map(itemgetter(*names), map(vars, rows)))
     except KeyError:  # A union of querysets that defer one of these.
         return rows, list(map(attrgetter(*names), rows))
 
 
-def in_order(queryset: AnyQuerySet) -> list[models.Model] | None:
-    """Return the instances of a queryset that is in tree order, or None if SQL must order them."""
-    query: Any = queryset.query
-    rank = own_rank(query)
-    if (
-        rank is None
-        or queryset._fields is not None  # type: ignore[attr-defined]
-        or query.is_sliced
-        or query.combinator
-        or query.distinct_fields
-        or not query.standard_ordering
-        # Ordering by a relation may repeat rows.
-        or any(f.is_relation and f.name in rank.order.names for f in query.get_meta().get_fields())
-    ):
+def in_order(queryset: AnyQuerySet) -> list[Any] | None:
+    """Return the rows of a queryset that is in tree order, or None if Django can load them."""
+    if (rank := own_rank(queryset.query)) is None:
         return None
-    shape = shape_of(queryset.model)
+    region = region_of(queryset.query, shape_of(queryset.model))
+    if _shows_its_order(queryset, rank, region):
+        return _arranged(queryset, rank, region)
+    watched = watching(queryset)
+    return None if watched is None else list(map(as_asked, watched))
+
+
+def _shows_its_order(queryset: AnyQuerySet, rank: Rank, region: Region) -> bool:
+    """Tell whether a queryset loads each node of a region once, with none missing between them."""
+    query, names = queryset.query, rank.order.names
+    relations = (field.name for field in queryset.model._meta.get_fields() if field.is_relation)
+    return (
+        results.value_names(queryset) is None
+        and queries.reads_all_in_order(query)
+        and region.is_all_of(query, shape_of(queryset.model))
+        # Ordering by a relation may repeat rows, and depths are not known until they are arranged.
+        and not (names and names & {*relations, *_depth_names(queryset)})
+    )
+
+
+def _depth_names(queryset: AnyQuerySet) -> list[str]:
+    selected = queries.annotations(queryset.query, selected=True)
+    return [name for name, each in selected.items() if isinstance(each, Depth)]
+
+
+def _arranged(queryset: AnyQuerySet, rank: Rank, region: Region) -> list[models.Model]:
+    """Load the nodes a list at a time, as the index has them, and put them depth first here."""
+    shape, depths = shape_of(queryset.model), _depth_names(queryset)
     # PostgreSQL cannot lock the rows of an outer join.
-    unordered = join_keys(queryset, None if query.select_for_update else rank.order.ordering).all()
-    query = unordered.query
-    query.order_by = (shape.parent.attname, *rank.order.terms(shape))  # As the index has it.
-    depths = [name for name, each in query.annotation_select.items() if isinstance(each, Depth)]
-    if rank.order.names.isdisjoint(depths):
-        query.annotations.update({name: Value(-n) for n, name in enumerate(depths, 1)})
-        query._annotation_select_cache = None
-    rows, nodes = load(unordered)
-    order = stored_order(shape, nodes)
+    ordering = None if queryset.query.select_for_update else rank.order.ordering
+    by_list = join_keys(queryset, ordering).all()
+    queries.set_order(by_list.query, shape.parent.attname, *rank.order.terms(shape))
+    for name in depths:
+        queries.select_also(by_list.query, name, queries.apart(_top_depth(region), name))
+    rows, nodes = load(by_list)
     pks = list(map(itemgetter(0), nodes))
-    tops = {node[2]: node[0] for node in nodes if not order[node[0]]}
-    if len(tops) > 1 or (depths and tops.keys() - {None}):
-        reader = Reader(shape, queryset.db, rank.order, queryset.query)
-        order = _completed(reader, order, list(tops.values()))
+    if region.node is None:  # As in SQL, a node whose parent is missing comes after the roots.
+        nodes.sort(key=lambda node: node[2] is not None)
+    order = stored_order(shape, nodes)
     for name in depths:
         for pk, row in zip(pks, rows, strict=True):
-            setattr(row, name, order.get(pk))
-    by_pk = dict(zip(pks, rows, strict=True))
-    if len(by_pk) == len(rows):
-        return [by_pk[pk] for pk in order if pk in by_pk]
-    copies = defaultdict(list)  # A join repeats rows.
-    for pk, row in zip(pks, rows, strict=True):
-        copies[pk].append(row)
-    return [row for pk in order for row in copies[pk]]
+            vars(row)[name] += order[pk]
+    # An annotation's join may repeat a node.
+    place = {pk: index for index, pk in enumerate(order)}
+    pairs = sorted(zip(map(place.__getitem__, pks), rows, strict=True), key=itemgetter(0))
+    return list(map(itemgetter(1), pairs))
 
 
-def _completed(reader: Reader, order: Depths, tops: list[Pk]) -> Depths:
-    """Return the true order and depths of nodes, some of whose ancestors were not loaded."""
-    start = Several(tuple(order if len(tops) > 1 else tops))
-    found = reader.read(Walk(reader.shape.model, start, down=False))
-    if len(tops) > 1:
-        return found
-    base = found.get(tops[0], 0)
-    return {pk: base + depth for pk, depth in order.items()}
+def _top_depth(region: Region) -> Expression:
+    if region.node is None or region.relatives is None:
+        return Value(0)
+    return _DepthOf(region.relatives.model, region.node.pk, not region.relatives.include_self)
 
 
-def nest(queryset: AnyQuerySet) -> list[models.Model]:
-    """Return the top nodes among a queryset's rows, with children and parents filled in."""
+class _DepthOf(Expression):
+    """The depth of one node, or of its children."""
+
+    output_field = IntegerField()
+
+    def __init__(self, model: type[models.Model], pk: Pk | None, children: bool) -> None:
+        super().__init__()
+        self.model, self.pk, self.children = model, pk, children
+
+    def as_sql(self, compiler: SQLCompiler, connection: BaseDatabaseWrapper) -> tuple[str, Any]:
+        walks = walks_of(connection, shape_of(self.model))
+        sql, params = walks.finish(walks.depth_of(walks.value(walks.shape.pk, self.pk)))
+        return f"(({sql}) + {self.children:d})", tuple(params)
+
+
+def watching(queryset: AnyQuerySet) -> AnyQuerySet | None:
+    """Return a queryset in tree order that raises ``CycleError`` on loading a node of a cycle.
+
+    Its rows have one more column, which ``as_asked()`` takes out. None means that there is
+    nothing to add.
+    """
+    query = queryset.query
+    if (
+        (rank := own_rank(query)) is None
+        or query.combinator
+        or _CHECK in queries.annotations(query)
+    ):
+        return None
+    watched = queryset.all()
+    value: Expression = rank.column(watched.query)
+    value = Max(value) if queries.groups_by_values(query) else value
+    queries.select_also(watched.query, _CHECK, _CycleCheck(value, model=queryset.model))
+    return watched
+
+
+def as_asked(row: Any) -> Any:
+    return results.without_column(row, _CHECK, _CHECKED)
+
+
+class _CycleCheck(Func):
+    """A row's rank, which is looked at as it is loaded."""
+
+    template = "%(expressions)s"
+
+    def get_db_converters(self, connection: BaseDatabaseWrapper) -> list[Callable[..., object]]:
+        shape, is_sound = shape_of(self.extra["model"]), False
+
+        def check(rank: int, *_context: object) -> object:
+            nonlocal is_sound
+            if rank == LAST and not is_sound:
+                # This names the cycle. If there is none, the row is one that the walk could not
+                # see, as when SELECT ... FOR UPDATE on MySQL reads past its snapshot.
+                read_nodes(shape, shape.all_rows(connection.alias))
+                is_sound = True
+            return _CHECKED
+
+        return [check]
+
+
+def nest(queryset: AnyQuerySet) -> tuple[list[models.Model], list[tuple[models.Model, Node]]]:
+    """Fill in the children and parents of a queryset's rows. Return the top ones, and all."""
     shape = shape_of(queryset.model)
-    if queryset._fields is not None:  # type: ignore[attr-defined]
+    if results.value_names(queryset) is not None:
         raise TypeError("as_tree() needs instances. Call it without values() or values_list().")
     rows, nodes = load(queryset)
     stored_order(shape, nodes)  # The nodes of a cycle would be left out without a word.
-    by_link: dict[Pk, models.Model] = {}
-    children: dict[Pk | None, list[models.Model]] = defaultdict(list)
-    for row, (_pk, link, _parent) in zip(rows, nodes, strict=True):
-        by_link.setdefault(link, row)
+    by_link: dict[Pk, tuple[models.Model, Node]] = {}
+    for row, node in zip(rows, nodes, strict=True):
+        by_link.setdefault(node[1], (row, node))
     roots: list[models.Model] = []
-    for row, (_pk, link, parent) in zip(rows, nodes, strict=True):
-        if by_link[link] is not row:
-            continue
+    children: dict[Pk | None, list[models.Model]] = defaultdict(list)
+    is_ordered = bool(queries.order_terms(queryset.query))
+    for row, (_pk, _link, parent) in by_link.values():
         if parent in by_link:
-            shape.parent.set_cached_value(row, by_link[parent])
+            shape.parent.set_cached_value(row, by_link[parent][0])
             children[parent].append(row)
-        else:
-            is_first = parent is None and not queryset.query.order_by
-            (roots if is_first else children[None]).append(row)
-    for link, row in by_link.items():
-        _set_children(shape, row, children.get(link, []))
-    return roots + children[None]
-
-
-def _set_children(shape: Shape, row: models.Model, children: list[models.Model]) -> None:
-    relation: Any = shape.parent.remote_field
-    if relation.hidden:
-        return
-    cache = vars(row).setdefault("_prefetched_objects_cache", {})
-    cache.pop(relation.cache_name, None)
-    queryset = getattr(row, relation.accessor_name).get_queryset()
-    queryset._result_cache, queryset._prefetch_done = children, True
-    cache[relation.cache_name] = queryset
+        else:  # Meta.ordering puts the top level first on some databases, and last on others.
+            (roots if parent is None and not is_ordered else children[None]).append(row)
+    if not shape.parent.remote_field.hidden:
+        for link, (row, _node) in by_link.items():
+            results.set_related_rows(row, shape.parent.remote_field, children.get(link, []))
+    return roots + children[None], list(by_link.values())

@@ -1,38 +1,39 @@
-"""Depth-first order and depth as expressions, which are right in any query."""
+"""Depth-first order and depth as expressions, which are right in any query.
+
+A query in tree order joins a derived table that holds each node's rank and depth. Which SQL makes
+that table follows from the query alone: see ``Rank.clause()``.
+"""
 
 from __future__ import annotations
 
 from typing import Any, cast
 
 from django.core.exceptions import FieldError
-from django.db import models
 from django.db.backends.base.base import BaseDatabaseWrapper
-from django.db.models import Expression, F, Func, IntegerField, Min
-from django.db.models.expressions import Col
-from django.db.models.lookups import Exact, In
-from django.db.models.sql import Query, UpdateQuery
-from django.db.models.sql.compiler import SQLCompiler
+from django.db.models import BigIntegerField, Expression, F, Func, IntegerField, Min, QuerySet
+from django.db.models.expressions import RawSQL
+from django.db.models.lookups import In
 
+from ordering_app._django import filters, queries
+from ordering_app._django.joins import Join, PairedColumn, Source
+from ordering_app._django.queries import Col, Query, SQLCompiler
+from ordering_app.engine.backends.walks import order as sql
 from ordering_app.engine.backends.walks import walks_of
-from ordering_app.engine.backends.walks.finishing import Later
-from ordering_app.engine.reading.joins import Join, PairedColumn, Source
-from ordering_app.engine.reading.probes import Probe, conditions, probe
-from ordering_app.engine.reading.trees.order import Depths, Reader, SiblingOrder
-from ordering_app.engine.reading.trees.relatives import One, Top, Walk, top_of
+from ordering_app.engine.backends.walks.base import Walks
+from ordering_app.engine.reading.trees.order import SiblingOrder
+from ordering_app.engine.reading.trees.relatives import Relatives, region_of
 from ordering_app.engine.shape import Shape, shape_of
-from ordering_app.engine.storage.querysets import having
+from ordering_app.engine.storage.key_expressions import join_keys
 from ordering_app.engine.types import AnyField, AnyQuerySet, Fragment
 
-# A node's number holds its rank in the high bits and its depth in the low ones.
-_DEPTH_BITS = 24
-#: A filter that leaves fewer rows is quickest to order from its rows upwards.
-_FEW = 500
+#: The rank of a row that has no node, or whose node no root leads to.
+LAST = 2**62
 
 
 class Rank(Expression, Source):
     """Orders rows depth first: nodes themselves, or rows by the node that a field names."""
 
-    output_field = models.BigIntegerField()
+    output_field = BigIntegerField()
 
     def __init__(self, order: SiblingOrder, path: str | None = None) -> None:
         super().__init__()
@@ -45,192 +46,171 @@ class Rank(Expression, Source):
     def resolve_expression(self, query: Any = None, *args: Any, **kwargs: Any) -> Any:
         if kwargs.get("for_save"):
             raise FieldError("update() cannot store the order of a tree.")
-        if isinstance(query, UpdateQuery) or (self.path is None and _has_one_node(query)):
-            return F("pk").resolve_expression(query)
-        number = self.number(query)
+        if queries.is_update(query) or (self.path is None and filters.names_one_outer_row(query)):
+            return F("pk").resolve_expression(query)  # These need no order.
+        rank = self.column(query)
         # Like a model's own ordering, it must not split the groups of values().annotate().
-        grouped = isinstance(query.group_by, tuple) and own_rank(query) == self
-        return Min(number) if grouped else number
+        return Min(rank) if queries.groups_by_values(query) and own_rank(query) == self else rank
 
-    def number(self, query: Query) -> _Number:
-        path = self.path or shape_of(query.model).pk.attname  # type: ignore[arg-type]
-        column = F(path).resolve_expression(query)
-        _node_field(column, self.path)
-        return _Number(query.alias_map[query.join(_Numbers(self, column))])  # type: ignore[arg-type]
+    def column(self, query: Any) -> PairedColumn:
+        """Join the ranks to a query, and return each row's."""
+        name = self.path or shape_of(query.model).pk.attname
+        self._node_field(F(name).resolve_expression(query))
+        return PairedColumn(Join.add(query, self, name), self.output_field)
+
+    def _node_field(self, column: object) -> AnyField:
+        """Return the unique field of a tree whose values a column holds."""
+        field: Any = column.target if isinstance(column, Col) else None
+        if self.path is None:  # A multi-table child has the value in a column of its own.
+            return shape_of(field.model).pk
+        while field and getattr(field.related_model, "_is_tree", False):
+            field = field.target_field
+        if not (field and field.unique and getattr(field.model, "_is_tree", False)):
+            raise FieldError(
+                f"TreeOrder() takes a relation to a TreeSortable, and {self.path!r} is none."
+            )
+        return cast("AnyField", field)
+
+    def value(self, join: Join, compiler: SQLCompiler) -> Fragment:
+        return f"COALESCE({join.names(compiler)[0]}.k, {LAST})", []
+
+    def clause(self, join: Join, compiler: SQLCompiler) -> Fragment:
+        query, field = compiler.query, self._node_field(join.pk)
+        walks = walks_of(compiler.connection, shape_of(field.model))
+        alias, column = join.names(compiler)
+        if own_rank(query) == self and (size := _page_size(query, walks)):
+            rows, params = walks.finish(_first_rows(query, walks, size))
+            return f"INNER JOIN ({rows}) {alias} ON {alias}.i = {column}", params
+        needed = self._needed(query, walks, join)
+        ranks, params = walks.finish(sql.by_paths(walks, self._nodes(query, walks, needed, field)))
+        # The planner cannot misjudge a whole table. PostgreSQL cannot lock past an outer join.
+        is_whole = not (needed or filters.conditions(query) or query.select_for_update)
+        if not is_whole and walks.looks_up(field if self.path else None):
+            return walks.look_up_ranks(ranks, alias, column), params
+        return walks.join_ranks(ranks, alias, column), params
+
+    def _needed(self, query: Query, walks: Walks, join: Join) -> str | None:
+        """Select the nodes of a query's rows and their ancestors, unless all nodes may be."""
+        rows = filters.candidates(query, walks.connection.alias).query
+        if not filters.conditions(rows) and query.model._meta.concrete_model is walks.shape.model:
+            return None
+        queries.select_also(rows, "_node", join.pk)
+        start = walks.among(self._node_field(join.pk), walks.embed(rows))
+        return walks.relatives(start, down=False)
+
+    def _nodes(self, query: Query, walks: Walks, needed: str | None, field: AnyField) -> sql.Nodes:
+        """Select the needed nodes with what orders them, even those that the query leaves out."""
+        shape, order = walks.shape, self.order
+        if order == SiblingOrder():
+            return sql.stored_nodes(walks, needed, field)
+        rows = shape.all_rows()
+        if order.names & queries.annotations(query).keys():
+            every = queries.without_filter(query, lambda join: join.source == self)
+            rows = QuerySet(query.model, every)
+        elif order.names - {"pk", *(each.name for each in shape.model._meta.get_fields())}:
+            rows = QuerySet(query.model)  # The terms may name a field of a multi-table child.
+        rows = join_keys(rows.order_by(*order.terms(shape)), order.ordering)
+        names = [field.attname, shape.link.attname, shape.parent.attname]
+        terms = queries.select_order(rows.query, names, walks.connection.alias)
+        return sql.Nodes(embed_among(walks, rows, shape.pk, needed), terms, bool(order.by))
+
+
+def embed_among(walks: Walks, rows: AnyQuerySet, field: AnyField, values: str | None) -> str:
+    """Embed some rows in a clause, keeping those whose field is among the values of a walk."""
+    if values is not None:
+        column = F(field.attname).resolve_expression(rows.query)
+        queries.add_condition(rows.query, In(column, RawSQL(*walks.unbind(values))))
+    return walks.embed(rows.query)
+
+
+def _page_size(query: Query, walks: Walks) -> int | None:
+    """Return where a query's slice ends, if going from node to node is the way to find its rows."""
+    rank, size = own_rank(query), queries.slice_end(query)
+    if not (rank and rank.order == SiblingOrder() and size and size <= walks.longest_page):
+        return None
+    region = region_of(query, walks.shape)
+    if region.relatives and not region.relatives.down:
+        return None
+    others = [each for each in filters.conditions(query) if not region.explains(each)]
+    # The other conditions are asked of one node at a time, and each asking would search a walk.
+    if any(isinstance(each, In) and has_walk(each) for each in others):
+        return None
+    return size if filters.are_repeatable(query) else None
+
+
+def has_walk(condition: object) -> bool:
+    return any(isinstance(each, Relatives) for each in filters.parts(condition))
+
+
+def _first_rows(query: Query, walks: Walks, size: int) -> str:
+    shape, using = walks.shape, walks.connection.alias
+    region = region_of(query, shape)
+
+    def pks(**options: Any) -> str:
+        rows = filters.candidates(query, using, **options).query
+        queries.select_also(rows, "_node", F(shape.pk.attname))
+        return walks.embed(rows)
+
+    node, relatives = region.node, region.relatives
+    include_top = relatives is None or relatives.include_self
+    page = sql.FirstRows(
+        size,
+        rows=pks(),
+        kept=None if region.is_all_of(query, shape) else pks(without=region.explains),
+        top=None if node is None else walks.value(shape.pk, node.pk),
+        include_top=include_top,
+        group={field: walks.value(field, value) for field, value in region.top.group},
+        levels=relatives.levels + (not include_top) if relatives and relatives.levels else None,
+    )
+    return sql.first_rows(walks, page)
+
+
+def page_of(query: Query, connection: BaseDatabaseWrapper) -> In | None:
+    """Return a condition for the rows up to the end of a slice, if they can be found cheaply."""
+    if own_rank(query) is None:
+        return None
+    walks = walks_of(connection, shape_of(query.model))
+    if (size := _page_size(query, walks)) is None:
+        return None
+    rows, params = walks.finish(_first_rows(query, walks, size))
+    return In(F(walks.shape.pk.attname), RawSQL(f"SELECT i FROM ({rows}) _p", params))
 
 
 def own_rank(query: Query) -> Rank | None:
     """Return the term that puts a query's own rows in tree order, if it has one."""
-    first = query.order_by[0] if query.order_by and not query.extra_order_by else None
+    first = next(iter(queries.order_terms(query)), None)
     return first if isinstance(first, Rank) and first.path is None else None
 
 
-def _has_one_node(query: Any) -> bool:
-    """Tell whether a subquery selects the node that an outer row names, which needs no order."""
-    return query.subquery and any(
-        isinstance(each, Exact)
-        and isinstance(each.lhs, Col)
-        and isinstance(each.rhs, Col)
-        and each.lhs.alias == query.base_table
-        and each.lhs.target.unique
-        and each.rhs.alias not in query.alias_map
-        for each in conditions(query.where)
-    )
-
-
 def ordered_by(rows: AnyQuerySet, order: SiblingOrder) -> AnyQuerySet:
-    """Put a queryset that nobody else holds in tree order."""
-    rows.query.clear_ordering(force=True, clear_default=False)
-    rows.query.order_by = (Rank(order),)
+    """Put a queryset in tree order, in place. Every read in tree order comes through here."""
+    queries.set_order(rows.query, Rank(order))
     return rows
 
 
-def _node_field(column: Any, path: str | None) -> AnyField:
-    """Return the unique field of a tree whose values a column holds."""
-    field: Any = column.target if isinstance(column, Col) else None
-    while path and field and getattr(field.related_model, "_is_tree", False):
-        field = field.target_field
-    if not (field and field.unique and getattr(field.model, "_is_tree", False)):
-        raise FieldError(f"TreeOrder() takes a relation to a TreeSortable, and {path!r} is none.")
-    return cast("AnyField", field)
-
-
-class _Numbers(Join):
-    """Joins the nodes' numbers, which are worked out when the statement runs."""
-
-    source: Rank
-
-    def as_sql(self, compiler: Any, connection: Any) -> Fragment:
-        rank, query = self.source, compiler.query.clone()
-        field = _node_field(self.pk, rank.path)
-        shape = shape_of(field.model)
-        walks = walks_of(connection, shape)
-        alias, column = connection.ops.quote_name(self.table_alias), compiler.compile(self.pk)[0]
-
-        def write() -> Fragment:
-            rows = probe(query, connection.alias)
-            if rank.path is None:
-                nodes = _own_nodes(Reader(shape, connection.alias, rank.order, query), query, rows)
-            else:
-                reader = Reader(shape, connection.alias, rank.order, None)
-                rows.rows.query.set_select([self.pk])
-                nodes = reader.read(Walk(shape.model, rows.rows.query, down=False, by=field), field)
-            numbers = {pk: n << _DEPTH_BITS | depth for n, (pk, depth) in enumerate(nodes.items())}
-            return walks.join_numbers(field, numbers, alias, column, drop=rank.path is None)
-
-        return Later.fragment(repr(rank), write)
-
-
-class _Number(PairedColumn):
-    def as_sql(self, compiler: Any, connection: Any) -> Any:
-        source: Any = self.join.source
-        walks = walks_of(connection, shape_of(_node_field(self.join.pk, source.path).model))
-        alias = connection.ops.quote_name(self.join.table_alias)
-        number = walks.joined_number(alias, compiler.compile(self.join.pk)[0])
-        # A row without a node comes last on every database.
-        return (number if source.path is None else f"COALESCE({number}, {2**62})"), ()
-
-
-def _above(shape: Shape, rows: AnyQuerySet) -> Walk:
-    return Walk(shape.model, rows.values(shape.pk.attname).query, down=False)
-
-
-def _own_nodes(reader: Reader, query: Query, rows: Probe) -> Depths:
-    """Return in order the nodes that a query needs, walking as little of the tree as it can."""
-    shape = reader.shape
-    subtree, explained = _subtree_of(shape, query)
-    is_whole = len(explained) == len(conditions(query.where)) and _keeps_rows(shape, query)
-    has_top = isinstance(subtree.start, One)
-    # The walk from a node gives depths below that node, which do if the query reads none.
-    needs_base = has_top and any(isinstance(each, Depth) for each in query.annotations.values())
-    if rows.exact and (count := _first_rows(query)):
-        if not (is_whole or has_top):
-            few = max(_FEW, count)
-            nodes = reader.read(_above(shape, rows.rows.distinct()[:few]))
-            if len(nodes) < few:
-                return nodes
-        wanted = count + has_top if is_whole else 4 * count
-        first = reader.first(subtree, wanted) or {}
-        if len(first) < wanted:  # From the top level, it may have missed a cycle.
-            enough = has_top and bool(first)
-        else:
-            enough = is_whole or _count_among(shape, rows.rows, first) >= count
-        if enough and needs_base:
-            base = len(reader.read(Walk(shape.model, subtree.start, down=False))) - 1
-            return {pk: base + depth for pk, depth in first.items()}
-        if enough:
-            return first
-    if has_top and not needs_base:
-        return reader.read(subtree)
-    return reader.read(_above(shape, rows.rows) if rows.rows.query.where else None)
-
-
-def _count_among(shape: Shape, rows: AnyQuerySet, nodes: Depths) -> int:
-    return rows.filter(having(shape.pk, nodes)).values(shape.pk.attname).distinct().count()
-
-
-def _keeps_rows(shape: Shape, query: Any) -> bool:
-    """Tell whether every node has a row in a query's tables. A foreign key drops none."""
-    joins = (join for alias, join in query.alias_map.items() if query.alias_refcount[alias])
-    return query.model._meta.concrete_model is shape.model and all(
-        isinstance(join, Join) or not join.parent_alias or join.join_field.concrete
-        for join in joins
-    )
-
-
-def _subtree_of(shape: Shape, query: Query) -> tuple[Walk, list[Any]]:
-    """Return a walk down that covers a query's rows, and the conditions that it accounts for."""
-    top, explained = top_of(query)
-    found = Walk(shape.model, top, down=True), explained
-    for each in conditions(query.where):
-        if not (isinstance(each, In) and isinstance(each.rhs, Walk) and each.rhs.down):
-            continue
-        walk = each.rhs
-        if isinstance(walk.start, One):
-            levels = walk.levels and walk.levels + (not walk.include_self)
-            return Walk(shape.model, walk.start, down=True, levels=levels), [each]
-        if isinstance(walk.start, Top) and walk.start == top:
-            found = walk, [*explained, each]
-    return found
-
-
-def _first_rows(query: Query) -> int | None:
-    """Return how many rows a query reads from the start of the order, if it needs no others."""
-    if (
-        own_rank(query)
-        and query.standard_ordering
-        and not isinstance(query.group_by, tuple)
-        and not (query.distinct_fields or query.extra or query.extra_tables)
-        and not any(each.contains_over_clause for each in query.annotations.values())
-    ):
-        return query.high_mark
-    return None
-
-
 class Depth(Func):
-    """The number of nodes above a row."""
+    """The number of a row's ancestors."""
 
     output_field = IntegerField()
     subquery = True
 
     @classmethod
-    def of(cls, shape: Shape) -> Depth:
-        return cls(F(shape.parent.attname), F(shape.link.attname))
+    def of(cls, shape: Shape, name: str) -> Depth:
+        # The name keeps two depths apart, as Django merges the equal columns of some queries.
+        return cls(F(shape.parent.attname), F(shape.link.attname), name=name)
 
     def as_sql(  # type: ignore[override]
         self, compiler: SQLCompiler, connection: BaseDatabaseWrapper
     ) -> tuple[str, Any]:
         query, (parent, link) = compiler.query, self.get_source_expressions()
-        rank = own_rank(query)
         if (
-            rank
-            and query.group_by is None
-            and not _has_one_node(query)
-            and not isinstance(query, UpdateQuery)
-            and any(each is self for each in query.annotation_select.values())
+            (rank := own_rank(query))
+            and not (queries.is_grouped(query) or queries.is_update(query))
+            and not filters.names_one_outer_row(query)
+            and any(each is self for each in queries.annotations(query, selected=True).values())
         ):
-            # The order has walked the tree already.
-            number, params = compiler.compile(rank.number(query))
-            return f"({number} & {2**_DEPTH_BITS - 1})", params
+            # The walk that orders the rows has their depths too.
+            return f"{rank.column(query).join.names(compiler)[0]}.d", ()
         walks = walks_of(connection, shape_of(parent.target.model))
-        return walks.depth(compiler.compile(parent)[0], compiler.compile(link)[0]), ()
+        depth = walks.depth(compiler.compile(parent)[0], compiler.compile(link)[0])
+        return f"({walks.finish(depth)[0]})", ()

@@ -8,6 +8,7 @@ from django.db import models
 from django.db.models import F, QuerySet, Subquery
 from django.db.models.lookups import In
 
+from ordering_app._django import queries, results
 from ordering_app.engine.reading import orderings
 from ordering_app.engine.reading.arguments import RowResolver
 from ordering_app.engine.reading.trees.order import SiblingOrder
@@ -16,8 +17,8 @@ from ordering_app.engine.reading.trees.relatives import (
     One,
     Siblings,
     one,
+    region_of,
     related,
-    top_of,
     tree_of,
     whole_tree,
 )
@@ -43,7 +44,7 @@ def relatives_of(
     levels: int | None = None,
     ordering: OrderingOrName = None,
 ) -> AnyQuerySet:
-    """Return those of ``rows`` below or above ``of``, or else the relatives of ``rows``."""
+    """Return those of ``rows`` that are relatives of ``of``, or else all relatives of ``rows``."""
     if isinstance(include_self, models.Model | QuerySet):
         raise TypeError("The first argument is include_self. Name a node to start from with of=.")
     start: One | AnyQuerySet
@@ -52,7 +53,7 @@ def relatives_of(
     elif isinstance(of, QuerySet):
         if not issubclass(of.model, shape_of(rows.model).model):
             raise TypeError(f"of= takes nodes of this tree, and not of {of.model._meta.label}.")
-        if set(of._fields or ()) - {"pk", of.model._meta.pk.attname}:  # type: ignore[attr-defined]
+        if set(results.value_names(of) or ()) - {"pk", of.model._meta.pk.attname}:
             raise TypeError("of= takes nodes, and not values() of them. Use filter(pk__in=...).")
         start = of
     elif isinstance(of, list | tuple | set) or hasattr(of, "resolve_expression"):
@@ -100,7 +101,16 @@ def siblings(node: models.Model, include_self: bool, ordering: OrderingOrName) -
     else:
         rows = rows.filter(In(F(shape.pk.attname), Siblings(shape.model, start.pk)))
         rows = rows if include_self else rows.exclude(pk=start.pk)
-    return rows if found is None else orderings.in_order(rows, found)
+    return keep_order(rows) if found is None else orderings.in_order(rows, found)
+
+
+def keep_order(rows: AnyQuerySet) -> AnyQuerySet:
+    """Have a new queryset keep the order of ``Meta.ordering``, which an aggregate would drop."""
+    terms = queries.default_order(rows.query)
+    columns = {"pk", *(field.attname for field in rows.model._meta.concrete_fields)}
+    if terms and all(isinstance(term, str) and term.removeprefix("-") in columns for term in terms):
+        queries.set_order(rows.query, *map(queries.DefaultTerm, terms))
+    return rows
 
 
 def in_tree_order(
@@ -115,14 +125,15 @@ def in_tree_order(
     rows = rows.filter(**orderings.scope_of(found)).order_by(
         *(() if siblings_by is None else terms)
     )
-    by = tuple(rows.query.order_by)
+    by = queries.order_terms(rows.query)
     if levels is not None:
-        rows = related(rows, top_of(rows.query)[0], down=True, include_self=True, levels=levels - 1)
+        top = region_of(rows.query, shape_of(rows.model)).top
+        rows = related(rows, top, down=True, include_self=True, levels=levels - 1)
     return ordered_by(rows, SiblingOrder(found, by))
 
 
 def with_depth(rows: AnyQuerySet, name: str) -> AnyQuerySet:
-    return named(rows, name, Depth.of(shape_of(rows.model)))
+    return named(rows, name, Depth.of(shape_of(rows.model), name))
 
 
 def named(rows: AnyQuerySet, name: str, value: Depth | Subquery) -> AnyQuerySet:

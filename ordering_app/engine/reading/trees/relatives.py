@@ -1,23 +1,23 @@
-"""The nodes above, below and beside others, as conditions that combine like any filter."""
+"""Descendants, ancestors and siblings, as conditions that combine like any filter."""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple, cast
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
-from django.db import connections, models
+from django.db import models
 from django.db.backends.base.base import BaseDatabaseWrapper
-from django.db.models import Expression, F, Q, QuerySet, Subquery
+from django.db.models import Expression, F, Q, QuerySet
 from django.db.models.lookups import In
-from django.db.models.sql import Query
-from django.db.models.sql.compiler import SQLCompiler
-from django.db.models.sql.where import AND, WhereNode
 
+from ordering_app._django import filters, queries, results
+from ordering_app._django.queries import Query, SQLCompiler
 from ordering_app.engine.backends.walks import walks_of
 from ordering_app.engine.backends.walks.base import Walks
-from ordering_app.engine.reading.probes import conditions, pinned
 from ordering_app.engine.shape import Shape, shape_of
 from ordering_app.engine.storage.querysets import plain
-from ordering_app.engine.types import AnyField, AnyQuerySet, Fragment, Pk
+from ordering_app.engine.types import AnyField, AnyQuerySet, Pk
 
 
 class One(NamedTuple):
@@ -28,9 +28,10 @@ class One(NamedTuple):
 
 
 class Several(NamedTuple):
-    """Stored nodes to start from, which the walk includes."""
+    """Stored nodes to start from, by their values of a unique field. They are included."""
 
-    pks: tuple[Pk, ...]
+    field: AnyField
+    values: Sequence[Pk]
 
 
 class Top(NamedTuple):
@@ -39,8 +40,8 @@ class Top(NamedTuple):
     group: tuple[tuple[AnyField, object], ...]
 
 
-class Walk(Expression):
-    """The primary keys of the nodes below or above some others."""
+class Relatives(Expression):
+    """The primary keys of the descendants, or the ancestors, of some nodes."""
 
     def __init__(
         self,
@@ -68,68 +69,62 @@ class Walk(Expression):
 
     @property
     def follows_outer_row(self) -> bool:
-        return isinstance(self.start, Query) and bool(self.start.get_external_cols())
+        return isinstance(self.start, Query) and queries.reads_outer_row(self.start)
 
-    def as_condition(self) -> In:
-        return _InWalk(F(shape_of(self.model).pk.attname), self)
+    def as_condition(self) -> IsRelative:
+        return IsRelative(F(shape_of(self.model).pk.attname), self)
 
     def as_sql(self, compiler: SQLCompiler, connection: BaseDatabaseWrapper) -> tuple[str, Any]:
-        walks = walks_of(connection, shape_of(self.model))
-        if not isinstance(self.start, Query):
-            start, params = self.first_level(walks)
-            if self.down and self.levels is None and isinstance(self.start, One):
-                query = walks.walk_below(start)
-            else:
-                query = walks.walk(start, down=self.down, levels=self.levels)
-            return f"({walks.as_values(query)})", tuple(params)
-        rows, bound = compiler.compile(self.start)
-        values = list(bound)
-        field = self.by or walks.shape.pk
-        if not self.follows_outer_row:
-            rows, values = walks.unnested((rows, values))
-        elif not walks.reads_outer_rows:
-            # Every walk is made, once, and each outer row picks its own.
-            every = walks.walk("1 = 1", down=self.down, levels=self.levels, origin=field)
-            test = "=" if self.start.high_mark == self.start.low_mark + 1 else "IN"
-            return f"(SELECT i FROM ({every}) _q WHERE o {test} {rows})", tuple(values)
-        query = walks.walk_from(rows, field, down=self.down, levels=self.levels)
-        return f"({walks.as_values(query)})", tuple(values)
+        walks, start = walks_of(connection, shape_of(self.model)), self.start
+        relatives = partial(walks.relatives, down=self.down, levels=self.levels)
+        if isinstance(start, Query):
+            rows, field = walks.embed(start), self.by or walks.shape.pk
+            if self.follows_outer_row and not walks.reads_outer_rows:
+                # Walk from every node, once, and let each outer row pick its own results.
+                every = relatives("1 = 1", origin=field)
+                test = "=" if queries.has_one_row_at_most(start) else "IN"
+                sql, params = walks.finish(f"SELECT i FROM ({every}) _q WHERE o {test} ({rows})")
+                return f"({sql})", tuple(params)
+            select = relatives(walks.among(field, rows))
+        else:
+            select = relatives(self._first_rows(walks, start), single=isinstance(start, One))
+        sql, params = walks.finish(select)
+        return f"({walks.as_values(sql)})", tuple(params)
 
-    def first_level(self, walks: Walks) -> Fragment:
-        """Return the condition for the first rows, unless a query chooses them."""
-        shape, start, connection = walks.shape, self.start, walks.backend.connection
+    def _first_rows(self, walks: Walks, start: One | Several | Top) -> str:
+        """Return the condition for the rows that the walk begins with."""
+        shape = walks.shape
         if isinstance(start, Several):
-            among, params = walks.backend.one_of(shape.pk, start.pks)
-            return f"{walks.pk} {among}", params
+            among = walks.bind(*walks.backend.one_of(start.field, start.values))
+            return f"{walks.column(start.field)} {among}"
         if isinstance(start, Top):
-            tests = "".join(f" AND {walks.column(field)} = %s" for field, _value in start.group)
-            params = [field.get_db_prep_value(value, connection) for field, value in start.group]
-            return f"{walks.parent} IS NULL{tests}", params
-        assert isinstance(start, One)
-        pk = shape.pk.get_db_prep_value(start.pk, connection)
-        row = f"FROM {walks.table} _t WHERE {walks.pk} = %s"
+            tests = (f" AND {walks.column(f)} = {walks.value(f, v)}" for f, v in start.group)
+            return f"{walks.parent} IS NULL{''.join(tests)}"
+        pk = walks.value(shape.pk, start.pk)
+        row = f"FROM {walks.table} _t WHERE {walks.pk} = {pk}"
         if self.down and self.include_self:
-            return f"{walks.pk} = %s", [pk]
+            return f"{walks.pk} = {pk}"
         if self.down:
-            link = "%s" if shape.link is shape.pk else f"(SELECT {walks.link} {row})"
-            return f"{walks.parent} = {link}", [pk]
+            link = pk if shape.link is shape.pk else f"(SELECT {walks.link} {row})"
+            return f"{walks.parent} = {link}"
         first = walks.link if self.include_self else walks.parent
         return (
             f"{walks.link} = CASE WHEN EXISTS (SELECT 1 {row}) THEN (SELECT {first} {row}) "
-            "ELSE %s END",
-            [pk, pk, shape.link.get_db_prep_value(start.parent, connection)],
+            f"ELSE {walks.value(shape.link, start.parent)} END"
         )
 
 
-class _InWalk(In):
+class IsRelative(In):
+    """The condition that a row is among some ``Relatives``."""
+
     def as_sql(self, compiler: SQLCompiler, connection: BaseDatabaseWrapper) -> tuple[str, Any]:
-        (column, _), (walk, params) = compiler.compile(self.lhs), compiler.compile(self.rhs)
+        (column, _), (found, params) = compiler.compile(self.lhs), compiler.compile(self.rhs)
         query = compiler.query
-        alone = query.count_active_tables() == 1 and conditions(query.where) == [self]
-        if not (self.rhs.follows_outer_row if query.subquery else alone):
-            return f"{column} IN {walk}", params
+        is_alone = not queries.has_joins(query) and filters.conditions(query) == [self]
+        if not (self.rhs.follows_outer_row if queries.is_subquery(query) else is_alone):
+            return f"{column} IN {found}", params
         walks = walks_of(connection, shape_of(self.rhs.model))
-        return f"{column} {walks.leading(walk)}", params
+        return f"{column} {walks.leading(found[1:-1])}", params
 
 
 class Siblings(Expression):
@@ -141,15 +136,8 @@ class Siblings(Expression):
 
     def as_sql(self, compiler: SQLCompiler, connection: BaseDatabaseWrapper) -> tuple[str, Any]:
         walks = walks_of(connection, shape_of(self.model))
-        pk = walks.shape.pk.get_db_prep_value(self.pk, connection)
-        return f"({walks.as_values(walks.siblings('%s'))})", (pk, pk)
-
-
-def _meeting(shape: Shape, down: bool, include_self: bool) -> tuple[AnyField, AnyField]:
-    """Return a field of a walk's first rows, and the field of its start that it equals."""
-    if include_self:
-        return shape.pk, shape.pk
-    return (shape.parent, shape.link) if down else (shape.link, shape.parent)
+        sql, params = walks.finish(walks.siblings(walks.value(walks.shape.pk, self.pk)))
+        return f"({walks.as_values(sql)})", tuple(params)
 
 
 def related(
@@ -160,33 +148,25 @@ def related(
     include_self: bool,
     levels: int | None = None,
 ) -> AnyQuerySet:
-    """Return those of ``rows`` that are at most ``levels`` below, or above, the start."""
+    """Return those of ``rows`` that are descendants, or ancestors, within ``levels`` of a start."""
     shape = shape_of(rows.model)
     if levels is not None:
         levels += include_self
         if levels < 1:
             return rows.none()
     if not isinstance(start, QuerySet):
-        walk = Walk(shape.model, start, down=down, include_self=include_self, levels=levels)
-        return rows.filter(walk.as_condition())
+        found = Relatives(shape.model, start, down=down, include_self=include_self, levels=levels)
+        return rows.filter(found.as_condition())
     rows = rows.filter(Q())  # It refuses a slice or a union.
-    outer = rows.query
-    by, column = _meeting(shape, down, include_self)
-    inner = _column_of(start, column)
-    # Not through filter(), which would bind an OuterRef of the start to these rows.
-    inner.bump_prefix(outer)
-    inner.subquery = True
-    walk = Walk(shape.model, inner, down=down, levels=levels, by=by)
-    outer.where.add(_InWalk(F(shape.pk.attname).resolve_expression(outer), walk), AND)
+    # The walk begins with the rows whose field ``by`` equals the ``column`` of a start.
+    by, column = (shape.parent, shape.link) if down else (shape.link, shape.parent)
+    if include_self:
+        by = column = shape.pk
+    inner = queries.as_subquery(plain(start), column.attname, rows.query)
+    found = Relatives(shape.model, inner, down=down, levels=levels, by=by)
+    pk = F(shape.pk.attname).resolve_expression(rows.query)
+    queries.add_condition(rows.query, IsRelative(pk, found))
     return rows
-
-
-def _column_of(rows: AnyQuerySet, field: AnyField) -> Query:
-    query = plain(rows).values(field.attname).query.clone()
-    query.clear_ordering(force=False)
-    if not query.is_sliced:
-        query.select_for_update = False
-    return query
 
 
 def one(node: models.Model) -> One:
@@ -206,25 +186,42 @@ def one(node: models.Model) -> One:
     return One(pk, parent)
 
 
-def top_of(query: Query) -> tuple[Top, list[Any]]:
-    """Return the top level that a query's rows lie under, and the conditions that say so."""
-    fields = shape_of(cast("type[models.Model]", query.model)).group_fields
-    pins = {field: pin for field, pin in pinned(query, fields).items() if pin.value is not None}
-    group = tuple((field, pin.value) for field, pin in pins.items())
-    return Top(group), [pin.condition for pin in pins.values()]
+class Region(NamedTuple):
+    """The part of a tree that some of a query's conditions select. It has no gaps."""
+
+    top: Top
+    #: What narrows it further: some levels, one node's descendants, or one node's ancestors.
+    relatives: Relatives | None
+    #: The conditions that say so.
+    conditions: list[Any]
+
+    @property
+    def node(self) -> One | None:
+        """The node whose descendants it holds."""
+        found = self.relatives
+        return found.start if found and found.down and isinstance(found.start, One) else None
+
+    def explains(self, condition: object) -> bool:
+        return any(condition is each for each in self.conditions)
+
+    def is_all_of(self, query: Query, shape: Shape) -> bool:
+        """Tell whether a query selects every node of this region."""
+        explained = all(map(self.explains, filters.conditions(query)))
+        return explained and filters.joins_drop_no_row(query, shape.model)
 
 
-def updatable(rows: AnyQuerySet) -> AnyQuerySet:
-    """Return the same rows, chosen so that an UPDATE may read its own table to find them."""
-    query = rows.query
-    if connections[rows.db].features.update_can_self_select or query.is_sliced or query.combinator:
-        return rows
-    if not any(getattr(each, "subquery", False) for each in Q(*query.where.leaves()).flatten()):
-        return rows
-    pks = plain(rows).order_by().values("pk").distinct()
-    rows = rows.all()
-    rows.query.where = WhereNode()
-    return rows.filter(pk__in=Subquery(pks, template="(SELECT * FROM (%(subquery)s) _u)"))
+def region_of(query: Query, shape: Shape) -> Region:
+    """Return the smallest region that a query's filter plainly keeps to."""
+    pins = {f: p for f, p in filters.pinned(query, shape.group_fields).items() if p[0] is not None}
+    top = Top(tuple((field, pin.value) for field, pin in pins.items()))
+    region = whole = Region(top, None, [pin.condition for pin in pins.values()])
+    for each in filters.conditions(query):
+        if isinstance(each, IsRelative) and isinstance(start := each.rhs.start, One | Top):
+            if isinstance(start, One):
+                return Region(top, each.rhs, [*whole.conditions, each])
+            if all(pair in top.group for pair in start.group):
+                region = Region(top, each.rhs, [*whole.conditions, each])
+    return region
 
 
 def whole_tree(like: AnyQuerySet, *, keep_base: bool = False) -> AnyQuerySet:
@@ -233,18 +230,17 @@ def whole_tree(like: AnyQuerySet, *, keep_base: bool = False) -> AnyQuerySet:
     With ``keep_base``, its queryset class fits only if it has that manager's methods too.
     """
     holder = shape_of(like.model).model
-    using, hints = like._db, like._hints  # type: ignore[attr-defined]
-    # Routed only when it runs, so that update() and delete() reach the primary.
-    rows: AnyQuerySet = holder._default_manager.db_manager(using, hints).all()
+    # It is routed only when it runs, so that update() and delete() reach the primary.
+    rows = results.rows_like(holder._default_manager, like)
     if like.model._meta.concrete_model is not holder:
         return rows
-    rows.model = rows.query.model = like.model
+    results.as_model(rows, like.model)
     if isinstance(rows, type(like)) or (keep_base and not isinstance(like, type(rows))):
         return rows
-    return type(like)(like.model, rows.query, using, hints)
+    return results.in_class_of(rows, like)
 
 
 def tree_of(node: models.Model) -> AnyQuerySet:
     """Return the nodes that an instance's reads choose from."""
-    rows = type(node)._default_manager.db_manager(hints={"instance": node}).all()
+    rows = results.rows_for(type(node)._default_manager, node)
     return rows if type(node) is shape_of(type(node)).model else whole_tree(rows, keep_base=True)

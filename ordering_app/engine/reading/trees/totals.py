@@ -1,39 +1,28 @@
-"""Counts and sums over a node's children, or over its whole subtree."""
+"""Counts of a node's children, and aggregates over its whole subtree."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 from django.db import models
 from django.db.backends.base.base import BaseDatabaseWrapper
-from django.db.models import (
-    Case,
-    Count,
-    Expression,
-    F,
-    Func,
-    Lookup,
-    OuterRef,
-    Q,
-    Subquery,
-    Sum,
-    When,
-)
-from django.db.models.expressions import Col, Star
+from django.db.models import Case, Expression, F, Func, Lookup, OuterRef, Q, Subquery, When
 from django.db.models.functions import Cast, Coalesce
-from django.db.models.lookups import IsNull
-from django.db.models.sql import Query
-from django.db.models.sql.compiler import SQLCompiler
-from django.db.models.sql.where import WhereNode
 
+from ordering_app._django import filters, queries
+from ordering_app._django.joins import Join, Paired, Source
+from ordering_app._django.queries import Query, SQLCompiler, Star
+from ordering_app.engine.backends.walks import totals as sql
 from ordering_app.engine.backends.walks import walks_of
-from ordering_app.engine.reading.joins import Join, PairedColumn, Source
-from ordering_app.engine.reading.probes import conditions, probe
-from ordering_app.engine.reading.trees import relatives
+from ordering_app.engine.backends.walks.base import Walks
+from ordering_app.engine.reading.trees.ranks import embed_among, has_walk
 from ordering_app.engine.shape import Shape, shape_of
 from ordering_app.engine.storage.querysets import plain
 from ordering_app.engine.types import AnyField, AnyQuerySet, Fragment
+
+#: The aggregates whose value for a subtree follows from their values for its nodes.
+Total: TypeAlias = models.Count | models.Sum | models.Min | models.Max
 
 
 class _IsChild(Lookup):
@@ -45,8 +34,7 @@ class _IsChild(Lookup):
 def _shown(model: type[models.Model]) -> AnyQuerySet:
     """Return the rows that a model's default manager shows, each once."""
     rows: AnyQuerySet = model._default_manager.order_by()
-    query = rows.query
-    if len(query.alias_map) > 1 or query.distinct or query.annotations:
+    if queries.may_repeat_rows(rows.query):
         return type(rows)(model).order_by().filter(pk__in=plain(rows).values("pk"))
     return rows
 
@@ -59,12 +47,12 @@ def child_count(shape: Shape, among: AnyQuerySet | None = None) -> Subquery:
     return Subquery(plain(rows).filter(is_child).values_list(count))
 
 
-def over_subtree(model: type[models.Model], aggregate: Count | Sum) -> Expression:
-    """Return an aggregate of each node and all below it."""
-    if not isinstance(aggregate, Count | Sum):
-        raise TypeError(f"annotate_subtree() takes Count() and Sum(), not {aggregate!r}.")
+def over_subtree(model: type[models.Model], aggregate: Total) -> Expression:
+    """Return an aggregate of each node and all its descendants."""
+    if not isinstance(aggregate, Total):
+        raise TypeError(f"annotate_subtree() takes Count, Sum, Min and Max, not {aggregate!r}.")
     own: Any = aggregate.copy()
-    default, own.default = (0 if isinstance(own, Count) else own.default), None
+    default, own.default = (0 if isinstance(own, models.Count) else own.default), None
     shape = shape_of(model)
     shown = _shown(shape.model)
     names = {"pk", *(field.name for field in shape.model._meta.get_fields())}
@@ -73,29 +61,24 @@ def over_subtree(model: type[models.Model], aggregate: Count | Sum) -> Expressio
         shown = _shown(model._meta.concrete_model or model)
     node = {"_link": F(shape.link.attname), "_parent": F(shape.parent.attname)}
     rows = plain(shown).annotate(**node).values(*node).annotate(_value=own)
-    resolved: Any = rows.query.annotations["_value"]
-    kind, column = resolved.output_field, resolved.source_expressions[0]
-    if isinstance(column, Col):  # NULLs add nothing, and without them the join is an inner one.
-        rows.query.where.add(IsNull(column, False), "AND")
+    resolved = queries.annotations(rows.query)["_value"]
+    kind = resolved.output_field
+    queries.require_value(rows.query, resolved)  # NULLs add nothing.
     if own.distinct:
         value = own.source_expressions[0]
         if own.filter is not None:  # Django 6 wraps the condition.
             value = Case(When(getattr(own.filter, "condition", own.filter), then=value))
         rows = plain(shown).annotate(**node, _value=value).values(*node, "_value")
-    total: Expression = _Total(
-        _Totals(rows.query, own.function if own.distinct else "SUM", own.distinct, kind)
-    )
+    # The count of a subtree is the sum of its nodes' counts.
+    function = "SUM" if isinstance(own, models.Count) and not own.distinct else own.function
+    source = _Totals(rows.query, function, own.distinct, kind)
+    total: Expression = Paired(source, shape.link.attname, kind)
     if isinstance(kind, models.DurationField):  # MySQL's sum of them is a decimal.
         total = Cast(total, kind)
     if default is None:
         return total
     default = default if hasattr(default, "resolve_expression") else models.Value(default, kind)
     return Coalesce(total, default, output_field=kind)
-
-
-def _is_flat(condition: Any) -> bool:
-    parts = Q(*WhereNode([condition]).leaves()).flatten()
-    return not any(isinstance(each, Query | relatives.Walk) for each in parts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,50 +91,44 @@ class _Totals(Source):
     distinct: bool
     kind: AnyField
 
-    def _pairs(self, join: Join, compiler: Any) -> Fragment:
-        connection, model = compiler.connection, self.values.model
-        walks = walks_of(connection, shape_of(model))
-        query = self.values.chain()
-        # Its tables must not hide those of an outer row.
-        query.change_aliases({alias: f"_v{n}" for n, alias in enumerate(query.alias_map)})
-        values: AnyQuerySet = models.QuerySet(model, query)
-        # Through an OuterRef, it is another query that is being compiled.
-        if compiler.query.alias_map.get(join.table_alias) == join:
-            rows = probe(compiler.query, connection.alias, inside=walks.reads_outer_rows).rows
-            if rows.query.get_external_cols():  # One walk per outer row will do.
-                rows.query.where = WhereNode(list(filter(_is_flat, conditions(rows.query.where))))
-            shown = conditions(self.values.where)
-            if any(each not in shown for each in conditions(rows.query.where)):
-                values = relatives.related(values, rows, down=True, include_self=True)
-        sql, params = values.query.get_compiler(connection=connection, elide_empty=False).as_sql()
-        return walks.totals((sql, list(params)), self.function, distinct=self.distinct)
-
-    def table(self, join: Join, compiler: Any) -> Fragment | None:
+    def table(self, join: Join, compiler: SQLCompiler) -> Fragment | None:
         walks = walks_of(compiler.connection, shape_of(self.values.model))
-        return None if walks.looks_up else self._pairs(join, compiler)
+        if walks.looks_up(walks.shape.link):
+            return None
+        pairs, params = walks.finish(self._pairs(walks, join, compiler.query))
+        return f"({pairs})", params
 
-    def value(self, join: Join, compiler: Any) -> Fragment:
+    def value(self, join: Join, compiler: SQLCompiler) -> Fragment:
         walks = walks_of(compiler.connection, shape_of(self.values.model))
-        if not walks.looks_up:
+        if not walks.looks_up(walks.shape.link):
             return super().value(join, compiler)
-        pairs, params = self._pairs(join, compiler)
-        kind = str(self.kind.db_type(compiler.connection)).partition("(")[0]
-        kind = "bigint" if isinstance(self.kind, models.IntegerField) else kind
-        return walks.look_up(pairs, compiler.compile(join.pk)[0], kind), params
+        pairs, params = walks.finish(self._pairs(walks, join, compiler.query))
+        return walks.look_up(pairs, join.names(compiler)[1], self.kind), params
 
+    def _pairs(self, walks: Walks, join: Join, query: Query) -> str:
+        values: AnyQuerySet = models.QuerySet(
+            self.values.model, queries.with_own_aliases(self.values)
+        )
+        tops = self._tops(walks, query) if join.is_in(query) else None
+        if tops is None:
+            every = walks.embed(values.query)
+            return sql.of_all_nodes(walks, every, self.function, distinct=self.distinct)
+        return sql.of_some_nodes(
+            walks,
+            tops,
+            lambda links: embed_among(walks, values, walks.shape.link, links),
+            self.function,
+            distinct=self.distinct,
+        )
 
-class _Total(Expression):
-    def __init__(self, source: _Totals) -> None:
-        super().__init__(source.kind)
-        self.source = source
-
-    def resolve_expression(self, query: Any = None, *args: Any, **kwargs: Any) -> Any:
-        link = F(shape_of(query.model).link.attname).resolve_expression(query)
-        return _TotalColumn(query.alias_map[query.join(Join(self.source, link))])
-
-
-class _TotalColumn(PairedColumn):
-    @property
-    def output_field(self) -> AnyField:  # type: ignore[override]
-        source: Any = self.join.source
-        return source.kind  # type: ignore[no-any-return]
+    def _tops(self, walks: Walks, query: Query) -> str | None:
+        """Select the rows whose totals a query needs, or return None if it may need all."""
+        using, inside = walks.connection.alias, walks.reads_outer_rows
+        rows = filters.candidates(query, using, inside=inside).query
+        if queries.reads_outer_row(rows):  # One walk for each outer row is enough.
+            rows = filters.candidates(query, using, inside=inside, without=has_walk).query
+        shown = filters.conditions(self.values)
+        if all(each in shown for each in filters.conditions(rows)):
+            return None
+        queries.select_also(rows, "_node", F(walks.shape.pk.attname))
+        return walks.embed(rows)
