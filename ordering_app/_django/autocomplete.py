@@ -46,7 +46,7 @@ class RelabelledSelect(AutocompleteSelect):
     def get_url(self) -> str:
         return self.url
 
-    def optgroups(self, name: str, value: Any, attr: Any = None) -> Any:  # type: ignore[override]
+    def optgroups(self, name: str, value: Any, attr: Any = None) -> Any:
         groups = super().optgroups(name, value, attr)
         options: list[Any] = [option for option in groups[0][1] if option["value"] != ""]
         key = getattr(self.field.remote_field, "field_name", "pk")

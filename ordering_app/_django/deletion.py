@@ -43,7 +43,7 @@ def collect(rows: Sequence[Model] | QuerySet[Any], using: str, referring: Referr
     Only the admin's undocumented collector runs each ``on_delete`` without deleting. The
     public ``get_deleted_objects()`` then nests the rows' names, with a call for each level.
     """
-    collector = _Collector(using=using, origin=rows)
+    collector: Any = _Collector(using=using, origin=rows)
     collector.referring = referring
     collector.collect(rows)
     return Collected(collector.model_objs, collector.protected)

@@ -106,6 +106,8 @@ def keeping_place(
 class EditableRows(_FormSet):
     """The formset of ``list_editable``."""
 
+    model: type[Model]
+
     def clean(self) -> None:
         super().clean()
         moved = [form for form in self.forms if form.is_valid() and "parent" in form.changed_data]
@@ -144,4 +146,5 @@ def refuse_restored_values(form: forms.BaseForm) -> None:
     """
     for field in form.fields.values():
         # The admin wraps the widget of a relation in one that adds links.
-        getattr(field.widget, "widget", field.widget).attrs["autocomplete"] = "off"
+        widget: Any = getattr(field.widget, "widget", field.widget)
+        widget.attrs["autocomplete"] = "off"

@@ -51,6 +51,7 @@ class RowFormSet(_FormSet):
     ``save()`` with a server error. So whatever can go wrong is found during validation.
     """
 
+    model: type[Model]
     sortable_inline: SortableInlineMixin
     sortable_request: HttpRequest
     may_reorder: bool
@@ -146,7 +147,7 @@ class RowFormSet(_FormSet):
         waiting = [form for form in self._in_saving_order(self.initial_forms) if form.has_changed()]
         deleted = set(self.deleted_forms)
         for constraint in self.model._meta.total_unique_constraints:
-            fields = [self.model._meta.get_field(name) for name in constraint.fields]
+            fields: list[Any] = [*map(self.model._meta.get_field, constraint.fields)]
             held = set()
             for form in reversed(waiting):
                 new = {f.name: f.value_from_object(form.instance) for f in fields}

@@ -43,7 +43,7 @@ class SortableInlineMixin(_Inline):
         return cast("AnyQuerySet", rows.in_order())
 
     def get_formset(self, request: HttpRequest, obj: Any = None, **kwargs: Any) -> Any:
-        formset = super().get_formset(request, obj, **kwargs)
+        formset: Any = super().get_formset(request, obj, **kwargs)
         site, parent = self.admin_site, self.parent_model
         can_save = (
             obj is None

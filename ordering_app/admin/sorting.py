@@ -167,7 +167,7 @@ def _as_change_list(model_admin: Admin, request: HttpRequest) -> HttpRequest:
     if match := request.resolver_match:
         name = f"{opts.app_label}_{opts.model_name}_changelist"
         twin.resolver_match = ResolverMatch(
-            match.func, match.args, match.kwargs, name, match.app_names, match.namespaces
+            match.func, match.args, match.kwargs, name, [*match.app_names], [*match.namespaces]
         )
     return twin
 
@@ -277,7 +277,7 @@ class _Sort:
         """Return the rows that would come first, in each of the first few lists."""
         shape = self.editor.shape
         names = shape.list_attnames
-        order = [term, reads.key_expression(shape, self.ordering), shape.pk.attname]
+        order: list[Any] = [term, reads.key_expression(shape, self.ordering), shape.pk.attname]
         lists = rows.order_by(*names).values_list(*names).distinct()[:_PREVIEW_LISTS]
         if not names or len(lists) < 2:
             return list(rows.order_by(*order)[:_PREVIEW_ROWS])

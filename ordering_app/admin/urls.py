@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from django.contrib.admin import ModelAdmin
 from django.http import HttpRequest, QueryDict
 from django.urls import URLPattern, path, reverse
 from django.utils.http import urlencode
@@ -24,7 +25,7 @@ OFFSET_VAR = "_offset"
 SHOW_VAR = "_show"
 
 
-def route(model_admin: Admin, name: str, view: Callable[..., Any]) -> URLPattern:
+def route(model_admin: ModelAdmin[Any], name: str, view: Callable[..., Any]) -> URLPattern:
     """Return the pattern for one of our views, which only the site's staff can reach."""
     full_name = f"{model_admin.opts.app_label}_{model_admin.opts.model_name}_ordering_{name}"
     return path(f"ordering/{name}/", model_admin.admin_site.admin_view(view), name=full_name)
