@@ -59,7 +59,7 @@ class ManagerMixin(ManyRelatedManager[_To, _Through]):
     _extends: tuple[type, type]
     instance: models.Model
     symmetrical: bool
-    reverse: bool
+    reverse: bool  # type: ignore[assignment]
     source_field: models.ForeignKey[Any, Any]
     target_field: models.ForeignKey[Any, Any]
 
@@ -106,8 +106,10 @@ class ManagerMixin(ManyRelatedManager[_To, _Through]):
 
     def _remove(self, ids: Iterable[Any], *, raw: bool) -> None:
         """Call Django's own ``remove()``."""
-        remove: Any = getattr(self, "_remove_base", None)
-        return remove(*ids, raw=raw) if remove else super().remove(*ids)
+        if django.VERSION >= (6, 1):
+            self._remove_base(*ids, raw=raw)  # type: ignore[attr-defined]
+        else:
+            super().remove(*ids)
 
 
 class OrderingManagerMixin(ManagerMixin[_To, _Through]):

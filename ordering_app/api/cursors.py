@@ -17,7 +17,7 @@ from rest_framework.utils.urls import replace_query_param
 from rest_framework.views import APIView
 
 from ordering_app.api import lookups
-from ordering_app.api.tags import masked, secret_keys
+from ordering_app.api.tags import Secret, masked, secret_keys
 from ordering_app.editing import KEY, AnyQuerySet, bookmarks, reads, shape_of
 from ordering_app.editing.bookmarks import Bookmark, BookmarkedRows, Pager, Stop
 
@@ -48,8 +48,8 @@ def following(
     paginator: CursorPagination, pager: Callable[[AnyQuerySet], Pager]
 ) -> CursorPagination:
     """Return a copy of a paginator that reads its pages with one of our pagers."""
-    kind = type(paginator) if isinstance(paginator, _InOrder) else _in_order(type(paginator))
-    result = object.__new__(kind)
+    kind: Any = type(paginator)
+    result = object.__new__(kind if issubclass(kind, _InOrder) else _in_order(kind))
     vars(result).update(vars(paginator), _pager=pager)
     return result
 
@@ -105,7 +105,7 @@ class _InOrder(CursorPagination):
         return self._links[1] if self._links else super().get_next_link()
 
 
-def _signer(pager: Pager, secret: str) -> signing.Signer:
+def _signer(pager: Pager, secret: Secret) -> signing.Signer:
     salt = f"ordering_app.{pager.kind}.{pager.rows.model._meta.label}"
     return signing.Signer(key=secret, fallback_keys=[], salt=salt)
 
@@ -122,7 +122,7 @@ def _spell(pager: Pager, bookmark: Bookmark) -> str:
     return _signer(pager, secret).sign_object([bookmark.forward, *parts], compress=True)
 
 
-def _read(pager: Pager, cursor: str, secret: str) -> Bookmark:
+def _read(pager: Pager, cursor: str, secret: Secret) -> Bookmark:
     forward, read, unread, (pk, key, values), passed = _signer(pager, secret).unsign_object(cursor)
     parse = pager.store.shape.pk.to_python
     read, unread = ([Stop(parse(pk), *rest) for pk, *rest in side] for side in (read, unread))

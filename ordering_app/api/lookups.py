@@ -15,6 +15,7 @@ from rest_framework.filters import SearchFilter
 from rest_framework.generics import GenericAPIView
 
 from ordering_app._django.built_queries import gives_instances
+from ordering_app._django.querysets import chosen_database
 from ordering_app._django.rest_framework import AlteredRequest
 from ordering_app.api.errors import as_api_errors
 from ordering_app.editing import AnyQuerySet, Ordering, OrderingOrName, orderings, shape_of
@@ -69,7 +70,8 @@ def as_instances(rows: AnyQuerySet) -> AnyQuerySet:
     """Return the same rows as model instances, if a view has asked for their ``values()``."""
     if not isinstance(rows, QuerySet) or gives_instances(rows):
         return rows
-    return rows.model._base_manager.filter(pk__in=rows.order_by().values("pk"))
+    every: AnyQuerySet = rows.model._base_manager.using(chosen_database(rows))
+    return every.filter(pk__in=rows.order_by().values("pk"))
 
 
 def backends(view: View, kind: type) -> list[Any]:

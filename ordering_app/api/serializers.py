@@ -136,7 +136,8 @@ class SortableSerializerMixin(_WithoutKey, metaclass=serializers.SerializerMetac
     @classmethod
     def many_init(cls, *args: Any, **kwargs: Any) -> Any:
         many: Any = super().many_init(*args, **kwargs)
-        return drf.rebuilt_as(_loading_together(type(many)), many)
+        base: Any = type(many)
+        return drf.rebuilt_as(_loading_together(base), many)
 
     def get_field_names(
         self, declared_fields: Mapping[str, AnyApiField], info: FieldInfo

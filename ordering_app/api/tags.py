@@ -12,6 +12,7 @@ import re
 from collections.abc import Sequence
 from functools import partial
 from secrets import token_hex
+from typing import TypeAlias
 
 from django.conf import settings
 from django.core.exceptions import ImproperlyConfigured
@@ -23,6 +24,8 @@ from rest_framework.views import APIView
 from ordering_app._django.rest_framework import first_after_rendering
 from ordering_app.editing.marks import EMPTY, Mark
 
+Secret: TypeAlias = str | bytes
+
 # The longer name is that of get_version() for several groups.
 _GROUP = "(?:[0-9a-f]{12}|[0-9a-f]{32})"
 _MARK = rf"{_GROUP}-(?:{EMPTY}|[0-9]{{1,20}}(?:\.[0-9a-f]{{8}})?)"
@@ -30,7 +33,7 @@ _MARK = rf"{_GROUP}-(?:{EMPTY}|[0-9]{{1,20}}(?:\.[0-9a-f]{{8}})?)"
 _TAG = re.compile(rf"(?P<tag>(?P<marks>{_MARK}(?:_{_MARK})*)(?:~[0-9a-f]{{32}})?)(?:[-;]+[a-z]+)*")
 
 
-def secret_keys() -> list[str]:
+def secret_keys() -> list[Secret]:
     """Return the key that signs and disguises, and then the keys that it has replaced."""
     try:
         return [settings.SECRET_KEY, *settings.SECRET_KEY_FALLBACKS]
@@ -38,7 +41,7 @@ def secret_keys() -> list[str]:
         return ["ordering_app"]
 
 
-def masked(number: int, name: str, bits: int, key: str) -> int:
+def masked(number: int, name: str, bits: int, key: Secret) -> int:
     """Disguise a number that the client must not learn. Doing so again gives the number back."""
     mask = salted_hmac("ordering_app.api", name, key, algorithm="sha256").digest()
     return (number ^ int.from_bytes(mask)) % (1 << bits)

@@ -73,7 +73,7 @@ class OrderedChoicesField(_Field):
         """Return the values of the options that the widget shows if these are chosen."""
         field = copy.deepcopy(self)
         vars(field)["chosen"] = lambda: ids
-        widget = getattr(field.widget, "widget", field.widget)  # The admin wraps it.
+        widget: Any = getattr(field.widget, "widget", field.widget)  # The admin wraps it.
         if not hasattr(widget, "optgroups"):
             return ids
         widget.choices = field.choices

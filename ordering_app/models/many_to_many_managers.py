@@ -52,7 +52,8 @@ class Appending(django_parts.ManagerMixin[_To, _Through]):
 
     @alters_data
     def remove(self, *objs: _To | Pk) -> None:
-        self._entries.hold(self._owners(objs) if objs else [], partial(super().remove, *objs))
+        remove: Any = super().remove
+        self._entries.hold(self._owners(objs) if objs else [], partial(remove, *objs))
 
     @alters_data
     def clear(self) -> None:

@@ -7,6 +7,7 @@ another connection until it ends or has to wait, and the first goes on.
 import copy
 import time
 from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
 from itertools import count
 from types import SimpleNamespace
 
@@ -186,11 +187,15 @@ def other():
         pool.submit(connections.close_all).result()
 
 
+@cache
 def one_after_the_other(kind, first, second):
-    for step in (1, -1):
-        world = transaction.atomic(kind.build)()
-        errors = [attempt(write, world) for write in (first, second)[::step]]
-        yield (*errors[::step], kind.state(world))
+    world = transaction.atomic(kind.build)()
+    return attempt(first, world), attempt(second, world), kind.state(world)
+
+
+def serial_results(kind, first, second):
+    second_error, first_error, state = one_after_the_other(kind, second, first)
+    return [one_after_the_other(kind, first, second), (first_error, second_error, state)]
 
 
 def overlapping(kind, first, second, other):
@@ -222,7 +227,7 @@ def test_two_overlapping_writes_end_as_in_some_serial_order(kind, name, other):
     first, wrong = kind.writes[name], []
     assert attempt(first, kind.build()) is None
     for other_name, second in kind.writes.items():
-        serial = list(one_after_the_other(kind, first, second))
+        serial = serial_results(kind, first, second)
         results = overlapping(kind, first, second, other)
         wrong += [
             f"{other_name}: {each} is not in {serial}" for each in results if each not in serial
