@@ -86,6 +86,8 @@ class Appending(django_parts.ManagerMixin[_To, _Through]):
         # From Django 6.1, loaddata calls this in place of set().
         given, defaults = self._ids_to_add(objs), django_parts.called(through_defaults)
         wanted, is_ordered = frozenset(given), carries_order(objs)
+        if isinstance(objs, Set) and not is_ordered:
+            given.sort()  # New rows go in the order of their ids, and not of their hashes.
         self._forget_prefetched()
 
         def work() -> None:

@@ -37,6 +37,13 @@ def test_a_set_or_a_plain_queryset_keeps_the_order_of_the_rows_that_stay(playlis
     assert order(playlist.songs) == "cabe"
 
 
+def test_the_new_rows_of_a_set_go_in_the_order_of_their_ids(db):
+    rows = [Song.objects.create(pk=pk, name=name) for pk, name in [(7, "a"), (8, "b"), (17, "c")]]
+    playlist = Playlist.objects.create()
+    playlist.songs.set({*rows})
+    assert order(playlist.songs) == "abc"
+
+
 def test_the_order_of_a_default_manager_is_not_a_chosen_order(playlist, monkeypatch):
     monkeypatch.setattr(Song._meta, "default_manager", Song.shown)
     playlist.songs.set(Song.shown.filter(name__in="abce"))
