@@ -25,7 +25,7 @@ def wrap_bulk_create(
             return wrapper(self, partial(create, self), *args, **kwargs)
         return create(self, *args, **kwargs)
 
-    QuerySet.bulk_create = bulk_create  # type: ignore[method-assign]
+    QuerySet.bulk_create = bulk_create  # type: ignore[method-assign,assignment]
 
 
 def prepare_bulk_create(queryset: Any, rows: Iterable[Any]) -> str:

@@ -6,6 +6,8 @@ They are in the connection's undocumented list ``run_on_commit``.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 from django.db import connections
 
 
@@ -38,6 +40,6 @@ def watch_for_rollback(using: str) -> RollbackWatch:
     return RollbackWatch(using)
 
 
-def commit_hooks(using: str) -> list[object]:
-    """Return the functions that will be called if the current transaction commits."""
-    return [hook for _savepoints, hook, *_ in connections[using].run_on_commit]
+def commit_hooks(using: str) -> Iterator[object]:
+    """Return the functions that will be called if the transaction commits, latest first."""
+    return (hook for _savepoints, hook, *_ in reversed(connections[using].run_on_commit))

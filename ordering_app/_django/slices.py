@@ -5,11 +5,13 @@ Positions need them to tell which rows to number, and a named ordering to tell a
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from django.db.models import F, OrderBy, QuerySet
+from django.db.models import F, OrderBy, Q, QuerySet, prefetch_related_objects
 from django.db.models.sql import Query
+
+from ordering_app._django.joins import Join, PairedColumn
 
 
 def _has_independent_rows(query: Query) -> bool:
@@ -84,9 +86,10 @@ def fetch(rows: Any, *, skipped_terms: int = 0) -> list[Any]:
     return list(rows._iterable_class(rows))
 
 
-def has_join(query: Query, join: Any) -> bool:
-    """Tell whether a join is a query's own, and not that of an outer query or a union's part."""
-    return not query.combinator and bool(query.alias_map.get(join.table_alias) == join)
+def with_prefetches(queryset: Any, rows: list[Any]) -> list[Any]:
+    """Load what a queryset's ``prefetch_related()`` names, for rows from ``fetch()``."""
+    prefetch_related_objects(rows, *queryset._prefetch_related_lookups)
+    return rows
 
 
 def each_row_once(rows: QuerySet[Any], is_unwanted: Callable[[Any], bool]) -> QuerySet[Any]:
@@ -102,7 +105,17 @@ def each_row_once(rows: QuerySet[Any], is_unwanted: Callable[[Any], bool]) -> Qu
     return rows
 
 
-def table_sql(rows: QuerySet[Any, Any], using: str) -> tuple[str, list[Any]]:
-    """Return a queryset's SQL and parameters, even if Django knows that it has no rows."""
-    sql, params = rows.query.get_compiler(using, elide_empty=False).as_sql()
-    return sql, list(params)
+def paired_values(rows: QuerySet[Any], values: Iterable[Any]) -> list[str] | None:
+    """Return the annotations that some values of ``update()`` read from a derived table of ours.
+
+    None means that the queryset has no such table, or is sliced, which Django refuses by itself.
+    """
+    query = rows.query
+    if query.is_sliced or not any(isinstance(each, Join) for each in query.alias_map.values()):
+        return None
+    expressions = (value for value in values if hasattr(value, "resolve_expression"))
+    return [
+        name
+        for name in Q(*expressions).referenced_base_fields & query.annotations.keys()
+        if any(isinstance(part, PairedColumn) for part in query.annotations[name].flatten())
+    ]

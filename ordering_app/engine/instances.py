@@ -7,7 +7,7 @@ from typing import Any
 
 from django.db import connections, models
 
-from ordering_app._django.commit_hooks import watch_for_rollback
+from ordering_app._django.commit_hooks import RollbackWatch, watch_for_rollback
 from ordering_app.engine.shape import KEY, Shape
 from ordering_app.engine.types import Place
 
@@ -31,7 +31,8 @@ class _Uncommitted(dict[str, Any]):
         super().__init__(values)
         if isinstance(previous, _Uncommitted) and previous.watch.committed:
             previous = dict(previous)  # No rollback can reach further back, so let that go.
-        self.previous, self.watch = previous, watch_for_rollback(using)
+        self.previous = previous
+        self.watch: RollbackWatch = watch_for_rollback(using)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A pickle outlives the transaction, so it holds plain values.

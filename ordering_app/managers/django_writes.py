@@ -10,7 +10,8 @@ from django.core.exceptions import FieldError
 from django.db import models
 
 from ordering_app._django.bulk_create import prepare_bulk_create, wrap_bulk_create
-from ordering_app._django.joins import Join, PairedColumn
+from ordering_app._django.results import LoadsItsRows
+from ordering_app._django.slices import paired_values
 from ordering_app.engine.instances import NO_KEY, has_key, remember
 from ordering_app.engine.reading.arguments import RowResolver
 from ordering_app.engine.shape import KEY, has_lists, shape_of
@@ -52,7 +53,7 @@ def _create_and_append(
 wrap_bulk_create(has_lists, _create_and_append)
 
 
-class WritesInOrder(models.QuerySet[_Model]):
+class WritesInOrder(LoadsItsRows[_Model]):
     def bulk_create(self, objs: Iterable[Any], *args: Any, **kwargs: Any) -> list[_Model]:
         """Append the new rows in the order given, whatever keys they have."""
         if has_lists(self.model):
@@ -73,16 +74,13 @@ class WritesInOrder(models.QuerySet[_Model]):
         return count
 
     def update(self, **kwargs: Any) -> int:
-        query: Any = self.query
-        if query.is_sliced or not any(isinstance(each, Join) for each in query.alias_map.values()):
+        if (names := paired_values(self, kwargs.values())) is None:
             return super().update(**kwargs)
-        values = (value for value in kwargs.values() if hasattr(value, "resolve_expression"))
-        for name in models.Q(*values).referenced_base_fields & query.annotations.keys():
-            if any(isinstance(part, PairedColumn) for part in query.annotations[name].flatten()):
-                raise FieldError(
-                    f"update() cannot read {name!r}. "
-                    "Read it in a Subquery, or store positions with write_positions()."
-                )
+        if names:
+            raise FieldError(
+                f"update() cannot read {names[0]!r}. "
+                "Read it in a Subquery, or store positions with write_positions()."
+            )
         # Drop the ordering: MariaDB would repeat it in the UPDATE, which lacks the joined table.
         return super(WritesInOrder, self.order_by()).update(**kwargs)
 

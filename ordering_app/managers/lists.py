@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Self, TypeVar, cast
+from typing import Any, Self, TypeVar, cast
 
 from django.db import models
 
 from ordering_app._django.querysets import forget_results
+from ordering_app._django.slices import with_prefetches
 from ordering_app.engine.reading import named_pages, orderings, positions
 from ordering_app.engine.reading.probes import pinned_group
 from ordering_app.engine.repair import numbering
@@ -133,10 +134,9 @@ class SortableQuerySet(WritesInOrder[_Model]):
         """
         holding.lock(self)
 
-    def _fetch_all(self) -> None:
-        if self._result_cache is None:
-            self._result_cache = named_pages.read(self)
-        super()._fetch_all()
+    def _load_rows(self) -> list[Any] | None:
+        rows = named_pages.read(self)
+        return rows and with_prefetches(self, rows)
 
     def _run(self, operation: Operation, if_version: Versions) -> Change:
         change = operation.run(if_version)

@@ -8,7 +8,6 @@ from typing import Any, Self, TypeVar, cast
 from django.db import connections, models
 
 from ordering_app._django import queries
-from ordering_app._django.results import LoadsItsRows
 from ordering_app.engine.reading.trees import ancestors, loading, ranks, reads, totals
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.types import (
@@ -40,7 +39,7 @@ YIELDED = (
 
 
 @yielding(*YIELDED)
-class TreeSortableQuerySet(LoadsItsRows[_Model], SortableQuerySet[_Model]):
+class TreeSortableQuerySet(SortableQuerySet[_Model]):
     def roots(self, *, ordering: OrderingOrName = None) -> Self:
         """Return the top level."""
         roots = self.filter(parent=None)
@@ -126,7 +125,8 @@ class TreeSortableQuerySet(LoadsItsRows[_Model], SortableQuerySet[_Model]):
     # Rows in tree order are arranged, or checked for a cycle, however they are loaded.
 
     def _load_rows(self) -> list[Any] | None:
-        return loading.in_order(self)
+        rows = loading.in_order(self)
+        return super()._load_rows() if rows is None else rows
 
     def iterator(self, chunk_size: int | None = None) -> Iterator[_Model]:
         if (watched := cast("Self | None", loading.watching(self))) is None:

@@ -56,6 +56,16 @@ def test_rows_that_a_join_repeats_come_once(board):
     assert order(slices.each_row_once(repeated, lambda join: False).order_by("pk")) == "ab", CHANGED
 
 
-def test_a_queryset_without_rows_still_has_sql(db):
-    sql, _params = slices.table_sql(Card.objects.none(), "default")
-    assert sql.startswith("SELECT"), "Django has changed get_compiler(elide_empty=False)"
+def test_fetched_rows_get_their_prefetches(board, django_assert_num_queries):
+    make(Card, "a", board=board)
+    rows = Card.objects.prefetch_related("board")
+    [card] = slices.with_prefetches(rows, slices.fetch(rows))
+    with django_assert_num_queries(0, info="Django has changed _prefetch_related_lookups"):
+        assert card.board == board
+
+
+def test_an_update_that_reads_a_position_is_recognised():
+    rows = Card.objects.with_position()
+    assert slices.paired_values(rows, [1, F("position") + 1]) == ["position"], CHANGED
+    assert slices.paired_values(rows, [F("number")]) == [], CHANGED
+    assert slices.paired_values(Card.objects.all(), [F("number")]) is None, CHANGED

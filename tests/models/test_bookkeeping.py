@@ -1,10 +1,12 @@
 """What an instance remembers of its list costs the same, however much its transaction has done."""
 
 import sys
+from functools import partial
 
 import pytest
 from django.db import transaction
 
+from tests.helpers import make
 from tests.testapp.models import Card
 
 pytestmark = pytest.mark.once
@@ -44,3 +46,16 @@ def test_a_save_costs_the_same_after_many_rows_have_changed_list(board, other_bo
 
     cost_after(1)  # Fill Django's caches.
     assert cost_after(2) == cost_after(60)
+
+
+def test_a_raw_save_costs_the_same_after_many_rows_were_created(board):
+    def cost_after(size):
+        with transaction.atomic():
+            make(Card, "x" * size, board=board)
+            Card(board=board).save_base(raw=True)
+            cost = steps_of(partial(Card(board=board).save_base, raw=True))
+            transaction.set_rollback(True)
+        return cost
+
+    cost_after(1)  # Fill Django's caches.
+    assert cost_after(2) == cost_after(40)

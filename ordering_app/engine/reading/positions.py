@@ -16,6 +16,7 @@ from django.db.models import F
 from ordering_app._django import slices
 from ordering_app._django.filters import are_repeatable, candidates, pinned
 from ordering_app._django.joins import Join, Paired, Source
+from ordering_app._django.queries import sql_of
 from ordering_app.engine.backends import backend_of
 from ordering_app.engine.keys import UNPLACED
 from ordering_app.engine.reading.trees.ranks import page_of
@@ -78,7 +79,7 @@ def _count_by_keys(store: Store, rows: AnyQuerySet) -> dict[Pk, int] | None:
         keys.setdefault(tuple(list_id), []).append(key)
     if len(keys) > 2:
         return None
-    found = {}
+    found: dict[Pk, int] = {}
     for list_id, each in keys.items():
         listed = slices.each_row_once(store.visible_list(list_id), _joins_positions)
         listed = join_keys(listed, store.ordering, keyed=max(each) != UNPLACED)
@@ -118,7 +119,7 @@ class _Positions(Source):
     def _pairs(self, join: Join, compiler: Any) -> Fragment:
         store = Store(shape_of(self.model), compiler.connection.alias).in_ordering(self.ordering)
         # Through an OuterRef, a position may be compiled as part of another query than its own.
-        is_own = slices.has_join(compiler.query, join)
+        is_own = join.is_in(compiler.query) and not compiler.query.combinator
         return _pairs(store, _wanted(store, compiler.query) if is_own else store.rows().order_by())
 
 
@@ -129,7 +130,7 @@ def _wanted(store: Store, query: Any) -> AnyQuerySet:
     rows = candidates(query, store.using)
     if are_repeatable(query) and (repeatable := slices.repeatable_slice(query, NamedKey)):
         terms, part = repeatable
-        return rows.order_by(*terms)[part]
+        rows = rows.order_by(*terms)[part]
     return rows
 
 
@@ -141,7 +142,8 @@ def _pairs(store: Store, wanted: AnyQuerySet) -> Fragment:
         lists = {column: F(field.attname) for column, field in fields.items()}
         rows = join_keys(rows, store.ordering)
         rows = rows.values(_pk=F(store.shape.pk.attname), _key=store.key, **lists)
-        return slices.table_sql(rows, store.using)
+        sql, params = sql_of(rows.query, store.connection)
+        return sql, [*params]
 
     # A database plans better if it is told the list, where the filter names one.
     pins = pinned(wanted.query, store.shape.list_fields)
