@@ -202,7 +202,8 @@ class TreeChangeList(SortableChangeList):
     def id_to_show(self, request: HttpRequest, model: type[Model]) -> str | None:
         if SHOW_VAR in request.GET:
             return request.GET[SHOW_VAR]
-        return getattr(request, "session", {}).pop(saved_key(model), None)
+        saved: str | None = getattr(request, "session", {}).pop(saved_key(model), None)
+        return saved
 
     @property
     def list_order(self) -> tuple[str, ...]:

@@ -16,7 +16,7 @@ else:
     _FormSet = object
 
 
-def skip_deleted_rows(formset: _FormSet) -> list[forms.BaseForm]:
+def skip_deleted_rows(formset: Any) -> list[forms.BaseForm]:
     """Have a bound formset pass over the forms whose rows are gone, and return those.
 
     Django would refuse the whole page, with an error on a hidden field that nobody can mend.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from django.contrib.admin import ModelAdmin
 from django.http import HttpRequest, QueryDict
@@ -12,9 +12,6 @@ from django.utils.http import urlencode
 
 from ordering_app._django.changelist import FILTERS_VAR, ORDER_VAR
 from ordering_app.editing import shape_of
-
-if TYPE_CHECKING:
-    from ordering_app.admin.access import Admin
 
 #: A named ordering's primary key.
 ORDERING_VAR = "_ordering"
@@ -31,14 +28,14 @@ def route(model_admin: ModelAdmin[Any], name: str, view: Callable[..., Any]) -> 
     return path(f"ordering/{name}/", model_admin.admin_site.admin_view(view), name=full_name)
 
 
-def url_of(model_admin: Admin, name: str, *args: object) -> str:
+def url_of(model_admin: ModelAdmin[Any], name: str, *args: object) -> str:
     """Return the address of one of our views, or of Django's "changelist", "add" or "change"."""
     name = name if name in ("changelist", "add", "change") else f"ordering_{name}"
     full_name = f"admin:{model_admin.opts.app_label}_{model_admin.opts.model_name}_{name}"
     return reverse(full_name, args=args, current_app=model_admin.admin_site.name)
 
 
-def is_group_filter(model_admin: Admin, parameter: str) -> bool:
+def is_group_filter(model_admin: ModelAdmin[Any], parameter: str) -> bool:
     """Tell whether a parameter picks whole trees, as "menu__id__exact" does."""
     fields = shape_of(model_admin.model).group_fields
     return any(parameter.split("__")[0] in (field.name, field.attname) for field in fields)
@@ -57,14 +54,16 @@ def narrow_filters(preserved: str, keep: Callable[[str], bool]) -> str:
     return urlencode({FILTERS_VAR: urlencode(kept, doseq=True)}) if kept else ""
 
 
-def show_url(model_admin: Admin, request: HttpRequest, pk: object) -> str:
+def show_url(model_admin: ModelAdmin[Any], request: HttpRequest, pk: object) -> str:
     """Return the address that opens the tree at a node, in the ordering that the editor chose."""
     ordering = _read_filters(model_admin.get_preserved_filters(request)).get(ORDERING_VAR, [])
     query = urlencode({ORDERING_VAR: ordering, SHOW_VAR: str(pk)}, doseq=True)
     return f"{url_of(model_admin, 'changelist')}?{query}"
 
 
-def add_child_url(model_admin: Admin, request: HttpRequest, **parameters: str) -> str | None:
+def add_child_url(
+    model_admin: ModelAdmin[Any], request: HttpRequest, **parameters: str
+) -> str | None:
     """Return the address of the add form, if the user can choose a parent there."""
     may_add = model_admin.has_add_permission(request)
     if not (may_add and "parent" in model_admin.get_form(request).base_fields):

@@ -61,14 +61,20 @@ class Window:
         self.settle()
 
     def leave_by(self, element):
+        self.leave(element.click)
+
+    def leave(self, action):
         self.driver.execute_script("document.body.dataset.left = ''")
-        element.click()
+        action()
         self.wait("document.body && !('left' in document.body.dataset)")
         self.settle()
 
     def go(self, way):
-        getattr(self.driver, way)()
-        self.settle()
+        if way == "back":
+            self.driver.back()
+            self.settle()
+        else:  # The driver's own refresh() is a forced reload, which never restores a form.
+            self.leave(lambda: self.driver.execute_script("location.reload()"))
 
     def drag(self, name, where, target):
         handle = self.within(target, ".ordering-handle")
@@ -119,7 +125,7 @@ def test_keys_move_undo_and_open_the_dialog(firefox_tab, serve):
 
 
 @pytest.mark.usefixtures("caching")
-@pytest.mark.parametrize("way", ["back", "refresh"])
+@pytest.mark.parametrize("way", ["back", "reload"])
 def test_a_value_is_on_its_own_row_or_gone_after_a_drag(firefox_tab, serve, way):
     make(Item, "a", rank=1)
     make(Item, "b", rank=2)
@@ -131,13 +137,15 @@ def test_a_value_is_on_its_own_row_or_gone_after_a_drag(firefox_tab, serve, way)
         window.leave_by(window.within("b", "a"))
     window.go(way)
     assert window.names() == order(Item) == "ba"
-    window.leave_by(window.find("[name=_save]"))
     typed = 15 if way == "back" else 1
+    shown = [window.within(name, "[type=number]").get_property("value") for name in "ab"]
+    assert shown == [str(typed), "2"]
+    window.leave_by(window.find("[name=_save]"))
     assert dict(Item.objects.values_list("name", "rank")) == {"a": typed, "b": 2}
 
 
 @pytest.mark.usefixtures("caching")
-@pytest.mark.parametrize("way", ["back", "refresh"])
+@pytest.mark.parametrize("way", ["back", "reload"])
 def test_a_tick_is_on_its_own_node_or_gone(firefox_tab, serve, way):
     make_tree(Folder, "a(bc)de")
     url = serve(Folder, list_display=["name", "is_file"], list_editable=["is_file"])
