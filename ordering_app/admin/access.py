@@ -16,7 +16,15 @@ from django.utils.translation import gettext as _
 
 from ordering_app._django.changelist import BaseModelAdmin
 from ordering_app.admin.client import isolate
-from ordering_app.editing import AnyQuerySet, Editor, Result, is_conflict, reads, shape_of
+from ordering_app.editing import (
+    AnyQuerySet,
+    Editor,
+    Result,
+    is_conflict,
+    ran_too_long,
+    reads,
+    shape_of,
+)
 from ordering_app.exceptions import OrderingError, StaleOrder
 
 if TYPE_CHECKING:
@@ -108,6 +116,8 @@ def explain(error: Exception) -> str | None:
         return _("The order has been changed since.")
     if isinstance(error, OrderingError):
         return isolate(error)
+    if ran_too_long(error):
+        return _("The database took too long. Try again in a moment.")
     if is_conflict(error):
         return _("Someone else is changing this list. Try again in a moment.")
     return None

@@ -27,10 +27,10 @@ _ERRORS = {
     "401": "The caller is not authenticated.",
     "403": "The caller lacks a permission.",
     "404": "There is no such row or page.",
-    "503": "Another writer holds the list. Send the request again after Retry-After.",
+    "503": "The list is locked, or the database took too long. Try again after Retry-After.",
 }
 _WRITE_ERRORS = {
-    "412": "The order has changed since the ETag in If-Match.",
+    "412": "The order has changed since the ETag in If-Match, or that cannot be checked.",
     "413": "The body is too large.",
     "415": "The media type or the charset is not supported.",
 }

@@ -19,7 +19,7 @@ from django.utils import timezone
 
 from ordering_app.editing.editor import Editor
 from ordering_app.editing.sorting import ArrangeRows
-from ordering_app.engine.backends import is_conflict
+from ordering_app.engine.backends import is_conflict, ran_too_long
 from ordering_app.engine.shape import KEY
 from ordering_app.engine.storage.querysets import having
 from ordering_app.engine.types import AnyQuerySet, Pk
@@ -64,7 +64,9 @@ def run(job_id: int, using: str) -> None:
     except ObjectDoesNotExist:
         _finish(waiting, Job.State.REFUSED, "A row of this job no longer exists.")
     except Exception as error:
-        if is_conflict(error):
+        if ran_too_long(error):
+            _finish(waiting, Job.State.BUSY, "The database took too long. Send the job again.")
+        elif is_conflict(error):
             _finish(waiting, Job.State.BUSY, "Another writer held the list. Send the job again.")
         else:
             logger.exception("Job %s failed.", job_id)

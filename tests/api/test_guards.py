@@ -4,12 +4,13 @@ import itertools
 
 import pytest
 from django.contrib.admin.models import LogEntry
-from django.db import connection, connections
+from django.db import OperationalError, connection, connections
 from django.db.models.expressions import RawSQL
 from django.utils.decorators import method_decorator
 from django.views.decorators.http import etag
 from rest_framework import serializers, viewsets
 
+from ordering_app.admin.access import explain
 from ordering_app.api import SortableSerializerMixin, SortableViewSetMixin
 from tests.api.serving import accepted, cursors, marks, refused, serializer_for
 from tests.helpers import make, make_tree, only_on, order, outline
@@ -287,3 +288,8 @@ def test_the_history_says_what_happened_and_not_what_was_sent(serve):
         assert [entry.change_message for entry in LogEntry.objects.all()] == [
             *filter(None, [message])
         ]
+
+
+@pytest.mark.parametrize(("code", "cause"), [(1969, "took too long"), (1205, "Someone else")])
+def test_the_admin_too_tells_a_time_limit_from_a_lock(code, cause):
+    assert cause in explain(OperationalError(code, "From MariaDB."))
