@@ -19,7 +19,7 @@ def _triggers(db):
     pgtrigger.install()
 
 
-def test_the_tour_inside_a_context(client):
+def test_a_tree_is_moved_sorted_and_read_inside_a_context(client):
     with pghistory.context(job="tour"):
         tour.take(Node, client)
 

@@ -35,7 +35,7 @@ def _no_recipe():
     order_changed.connect(forget_order)
 
 
-def test_the_tour(client):
+def test_a_tree_is_moved_sorted_and_read_by_every_route(client):
     tour.take(Category, client)
 
 

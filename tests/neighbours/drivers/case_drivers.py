@@ -10,7 +10,7 @@ from tests.neighbours.drivers.models import Node
 pytestmark = pytest.mark.django_db(transaction=True)
 
 
-def test_the_tour(client):
+def test_a_tree_is_moved_sorted_and_read_by_every_route(client):
     tour.take(Node, client)
 
 

@@ -44,7 +44,7 @@ def submit(client, page, **changes):
 
 
 @pytest.mark.parametrize("model", [Category, Chapter])
-def test_the_tour(model, client, recipe):
+def test_a_tree_is_moved_sorted_and_read_by_every_route(model, client, recipe):
     tour.take(model, client)
 
 

@@ -29,7 +29,7 @@ def test_the_project_starts():
     assert checks.run_checks() == []
 
 
-def test_the_tour(client):
+def test_a_tree_is_moved_sorted_and_read_by_every_route(client):
     with schema_context("one"):
         tour.take(Category, client)
     call_command("tenant_command", "checkorder", schema_name="one")

@@ -13,9 +13,10 @@ pytestmark = pytest.mark.django_db
 
 
 @pytest.fixture
-def words():
+def words(settings):
     for english, german in (("a", "z"), ("b", None), ("c", "x"), ("d", "y")):
         Category.objects.create(name_en=english, name_de=german)
+    settings.LANGUAGE_CODE = "de"  # For requests, whose language a middleware chooses.
     with translation.override("de"):
         yield
 
@@ -24,7 +25,7 @@ def english(rows=Category.objects):
     return "".join(row.name_en for row in rows.all())
 
 
-def test_the_tour(client):
+def test_a_tree_is_moved_sorted_and_read_by_every_route(client):
     tour.take(Category, client)
 
 
@@ -53,13 +54,13 @@ def test_a_sort_goes_by_the_active_language(words, term, expected):
     assert (english(), repr(term)) == (expected, before)
 
 
-def test_so_does_the_apis(words, client):
+def test_the_apis_sort_goes_by_the_active_language(words, client):
     with mounted(viewset_for(Category)):
         accepted(Client(tour.log_in(client)).sort())
     assert english() == "cdab"
 
 
-def test_so_do_the_admins_and_its_preview(words, client):
+def test_the_admins_sort_and_its_preview_go_by_the_active_language(words, client):
     tour.log_in(client)
     url = tour.admin_url(Category)
     page = client.get(f"{url}ordering/sort/").text
