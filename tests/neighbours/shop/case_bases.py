@@ -45,7 +45,7 @@ def test_a_polymorphic_child_lists_and_moves_in_the_admin(client):
 
 
 @either_order
-def test_the_tour_among_deleted_rows(model, client):
+def test_every_route_works_among_deleted_rows(model, client):
     make_tree(model, "x(y)")["x"].delete()
     tour.take(model, client)
     assert model.deleted_objects.count() == 3

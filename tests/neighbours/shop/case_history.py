@@ -125,7 +125,7 @@ def test_the_recipe_puts_a_drag_on_the_history_page(model, client, recipe, edito
 
 
 @pytest.mark.parametrize("model", [Category, Chapter])
-def test_without_it_a_drag_is_not_recorded(model, client, editor):
+def test_without_the_recipe_a_drag_is_not_recorded(model, client, editor):
     a, b = make_tree(model, "ab").values()
     admin.move(client, tour.admin_url(model), [b], before=a)
     assert (outline(model), entries(client, b)) == ("ba", [])

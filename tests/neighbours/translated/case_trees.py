@@ -8,7 +8,7 @@ from tests.trees.helpers import names, read_every_way
 pytestmark = pytest.mark.django_db
 
 
-def test_every_read():
+def test_every_tree_read_works_on_a_translated_model():
     read_every_way(Category, make_tree(Category, "a(b(cd)e)f"))
 
 
