@@ -1,5 +1,6 @@
 """Builds and reads lists and trees whose rows are named by single letters."""
 
+import itertools
 import os
 import subprocess
 import sys
@@ -174,3 +175,21 @@ def only_on(*vendors):
     return pytest.mark.skipif(
         connection.vendor not in vendors, reason=f"applies to {' and '.join(vendors)} only"
     )
+
+
+@contextmanager
+def between_statements(moment, write):
+    """Have another connection write before this one's statement of some number, from 0.
+
+    It yields a list, which stays empty if there are not so many statements.
+    """
+    numbers, written = itertools.count(), []
+
+    def interrupt(execute, *args):
+        if next(numbers) == moment:
+            assert in_threads(write) == []
+            written.append(moment)
+        return execute(*args)
+
+    with connection.execute_wrapper(interrupt):
+        yield written

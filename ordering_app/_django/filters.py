@@ -6,7 +6,7 @@ way to read a filter, so this reads ``Query.where`` and ``Query.alias_map``.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -18,6 +18,7 @@ from django.db.models.lookups import Exact, IsNull
 from django.db.models.sql import Query
 from django.db.models.sql.where import AND, ExtraWhere, WhereNode
 
+from ordering_app._django.expressions import sources
 from ordering_app._django.joins import Join, PairedColumn
 
 
@@ -40,20 +41,6 @@ def conditions(query: Query) -> list[Any]:
         return [each for child in where.children for each in split(child)]
 
     return split(query.where)
-
-
-def parts(condition: Any) -> Iterator[Any]:
-    """Yield a condition and every expression in it, those of its subqueries too."""
-    yield condition
-    for each in _inside(condition):
-        yield from parts(each)
-
-
-def _inside(condition: Any) -> list[Any]:
-    if isinstance(condition, Query):
-        return [condition.where, *condition.annotations.values(), *condition.combined_queries]
-    sources: list[Any] = getattr(condition, "get_source_expressions", list)()
-    return [each for each in sources if each is not None]
 
 
 def pinned(query: Query, fields: Collection[Field[Any, Any]]) -> dict[Field[Any, Any], Pin]:
@@ -176,7 +163,7 @@ def _is_early(condition: Any) -> bool:
         getattr(condition, name, False) for name in ("contains_aggregate", "contains_over_clause")
     ):
         return False
-    return isinstance(condition, Query) or all(map(_is_early, _inside(condition)))
+    return isinstance(condition, Query) or all(map(_is_early, sources(condition)))
 
 
 def _is_repeatable(condition: Any, outer: set[str]) -> bool:
@@ -189,4 +176,4 @@ def _is_repeatable(condition: Any, outer: set[str]) -> bool:
         if "?" in condition.order_by:
             return False
         outer = outer - condition.alias_map.keys()
-    return all(_is_repeatable(each, outer) for each in _inside(condition))
+    return all(_is_repeatable(each, outer) for each in sources(condition))

@@ -13,6 +13,8 @@ from typing import Any
 from django.db.models import BigIntegerField, Expression, F, Field
 from django.db.models.sql.constants import LOUTER
 
+from ordering_app._django.expressions import parts
+
 _Fragment = tuple[str, list[Any]]
 
 
@@ -25,7 +27,9 @@ class Source:
 
     def clause(self, join: Join, compiler: Any) -> _Fragment:
         """Return the whole ``JOIN``."""
-        table = self.table(join, compiler)
+        # count() drops a query's annotations, but leaves their joins.
+        is_read = any(isinstance(x, PairedColumn) and x.join == join for x in parts(compiler.query))
+        table = self.table(join, compiler) if is_read else None
         if table is None:
             return "", []
         alias, column = join.names(compiler)

@@ -51,8 +51,9 @@ def without_column(row: Any, name: str, marker: object) -> Any:
     if isinstance(row, tuple):
         if not row or row[-1] is not marker:  # A flat value, which happens to be a tuple.
             return row
-        fields = getattr(row, "_fields", None)
-        return create_namedtuple_class(*fields[:-1])(*row[:-1]) if fields else row[:-1]
+        if names := getattr(row, "_fields", None):  # They may or may not end in that name.
+            return create_namedtuple_class(*names[: len(row) - 1])(*row[:-1])
+        return row[:-1]
     if isinstance(row, Model | dict):
         (row if isinstance(row, dict) else vars(row)).pop(name, None)
     return row

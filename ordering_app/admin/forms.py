@@ -18,7 +18,7 @@ from ordering_app.admin.access import Admin, editor_for
 from ordering_app.admin.autocomplete import NodeSelect
 from ordering_app.admin.groups import name_groups_of_choices
 from ordering_app.admin.urls import url_of
-from ordering_app.editing import AnyQuerySet, Editor, shape_of
+from ordering_app.editing import AnyQuerySet, Editor, relatives, shape_of
 from ordering_app.forms.mixins import validate_in_list
 
 if TYPE_CHECKING:
@@ -123,9 +123,10 @@ def ancestors_once_saved(nodes: Sequence[Model]) -> list[list[Model]]:
         return []
     shape = shape_of(type(nodes[0]))
     stored = shape.all_rows(router.db_for_write(shape.model, instance=nodes[0]))
-    known = trees.lineage(stored, map(trees.parent_link, nodes))
-    known |= {shape.link_of(node): node for node in nodes if not node._state.adding}
-    return [trees.climb(known, trees.parent_link(node)) for node in nodes]
+    known = relatives.load_paths(stored, map(trees.parent_link, nodes))
+    changed = (node for node in nodes if not node._state.adding)
+    known.add((node, (node.pk, shape.link_of(node), trees.parent_link(node))) for node in changed)
+    return [known.rows_to(trees.parent_link(node)) for node in nodes]
 
 
 def report_cycles(places: Mapping[Any, tuple[Model, list[Model]]]) -> None:

@@ -69,12 +69,13 @@ class Page:
         return relatives.child_counts(self.changelist.queryset, self.rows)
 
     @cached_property
-    def _ancestors(self) -> dict[Pk | None, Model]:
-        return trees.lineage(self.changelist.root_queryset, map(trees.parent_link, self.rows))
+    def _ancestors(self) -> relatives.Paths:
+        links = map(trees.parent_link, self.rows)
+        return relatives.load_paths(self.changelist.root_queryset, links)
 
     def _tree_data(self, row: Model) -> str:
         if not self.changelist.nested:
-            parent = self._ancestors.get(trees.parent_link(row))
+            [parent] = self._ancestors.rows_to(trees.parent_link(row), 1) or [None]
             data = f' data-path="{escape(trees.name_path(self._ancestors, row))}"'
             return data + (f' data-parent="{escape(str(parent.pk))}"' if parent else "")
         link, count = self.shape.link_of(row), self._counts[row.pk]

@@ -1,8 +1,8 @@
-"""A tree as a page shows it, which may lack some nodes: its top level, counts and paths."""
+"""A tree as a page shows it, which may lack some nodes: its top level, and its paths."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 
 from django.db.models import Exists, Model, OuterRef
 
@@ -28,35 +28,19 @@ def top_level(nodes: AnyQuerySet) -> AnyQuerySet:
     return nodes.filter(~Exists(parent))
 
 
-def lineage(nodes: AnyQuerySet, links: Iterable[Pk | None]) -> dict[Pk | None, Model]:
-    """Return those of ``nodes`` that have these links or are their ancestors, by link."""
-    shape = shape_of(nodes.model)
-    start = reads.among(shape.all_rows(nodes.db), links, shape.link.name)
-    found = relatives.above(nodes, start, include_self=True)
-    return {shape.link_of(node): node for node in found.order_by()}
-
-
-def climb(known: Mapping[Pk | None, Model], link: Pk | None, most: int = 0) -> list[Model]:
-    """Return a node and its ancestors, the furthest first, as far as they are ``known``."""
-    found: dict[Pk | None, Model] = {}
-    while link in known and link not in found and not 0 < most <= len(found):
-        found[link] = known[link]
-        link = parent_link(known[link])
-    return [*reversed(found.values())]
-
-
 def path_to(nodes: AnyQuerySet, node: Model) -> list[Model]:
     """Return a node as it is stored, after those of its ancestors that lead to it in ``nodes``."""
     link = shape_of(nodes.model).link_of(node)
-    return climb(lineage(nodes, [link]), link)
+    return relatives.load_paths(nodes, [link]).rows_to(link)
 
 
-def name_path(known: Mapping[Pk | None, Model], row: Model) -> str:
-    names = [isolate(node) for node in climb(known, parent_link(row), _PATH_LENGTH + 1)]
+def name_path(known: relatives.Paths, row: Model) -> str:
+    """Return the names of a row's nearest ancestors."""
+    names = [isolate(node) for node in known.rows_to(parent_link(row), _PATH_LENGTH + 1)]
     return SEPARATOR.join(["…", *names[1:]] if len(names) > _PATH_LENGTH else names)
 
 
 def paths(nodes: AnyQuerySet, rows: Sequence[Model]) -> dict[Pk, str]:
     """Return the names of each row's ancestors, by primary key. Only ``nodes`` are named."""
-    known = lineage(nodes, map(parent_link, rows))
+    known = relatives.load_paths(nodes, map(parent_link, rows))
     return {row.pk: name_path(known, row) for row in rows}

@@ -112,6 +112,8 @@ class ListingMixin(_ViewSet):
         page = paginate(rows)
         if not (page and isinstance(page[0], Model) and self._shows_positions(page[0])):
             return page
+        if positions.POSITION in vars(page[0]):  # They came with the rows.
+            return page
         ordering = lookups.find_ordering(reads.only(*page), self._ordering_name)
         if not positions.note(page, ordering) or self._reading.is_outdated():
             # A move came between the page and its positions, so read both in one statement.

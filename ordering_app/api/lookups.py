@@ -18,7 +18,7 @@ from ordering_app._django.built_queries import gives_instances
 from ordering_app._django.querysets import chosen_database
 from ordering_app._django.rest_framework import AlteredRequest
 from ordering_app.api.errors import as_api_errors
-from ordering_app.editing import AnyQuerySet, Ordering, OrderingOrName, orderings, shape_of
+from ordering_app.editing import AnyQuerySet, Ordering, OrderingOrName, orderings, reads, shape_of
 
 View: TypeAlias = "GenericAPIView[Any]"
 
@@ -47,7 +47,10 @@ def view_of(view: object, model: type[Model]) -> View | None:
     if not _has_rows(view):
         return None
     found = cast("View", view)
-    return found if issubclass(found.get_queryset().model, shape_of(model).model) else None
+    rows, holder = found.get_queryset(), shape_of(model).model
+    if isinstance(rows, list | tuple):
+        return found if all(isinstance(row, holder) for row in rows) else None
+    return found if issubclass(rows.model, holder) else None
 
 
 def _has_rows(view: object) -> bool:
@@ -63,7 +66,11 @@ def shown(view: View | None, model: type[Model]) -> AnyQuerySet:
         return model._default_manager.all()
     rows = view.get_queryset()
     with without_filters(view):
-        return as_instances(view.filter_queryset(rows))
+        rows = view.filter_queryset(rows)
+    if isinstance(rows, list | tuple):  # The view has loaded its rows, and shows no others.
+        shape = shape_of(model)
+        return model._base_manager.filter(reads.having(shape.pk, [*map(shape.pk_of, rows)]))
+    return as_instances(rows)
 
 
 def as_instances(rows: AnyQuerySet) -> AnyQuerySet:

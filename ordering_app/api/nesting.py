@@ -10,6 +10,7 @@ from rest_framework import serializers
 from rest_framework.permissions import SAFE_METHODS
 from rest_framework.request import Request
 
+from ordering_app._django.built_queries import annotation_names
 from ordering_app.api import lookups
 from ordering_app.api.errors import invalid
 from ordering_app.api.serializers import AddedField, SortableSerializerMixin
@@ -72,34 +73,32 @@ class NestedTreeSerializerMixin(SortableSerializerMixin):
         self._children, self._unread, nodes = {}, frozenset(), []
         if "children" in self.fields:
             shown = self._shown(rows)
-            outline = self._outline(shown, rows)
-            self._unread = frozenset(relatives.with_children(shown, outline.last))
-            if outline.parents:
-                below = shown.filter(reads.having(shape_of(shown.model).parent, outline.parents))
-                nodes = self._read(below, ordering)
+            subtrees = self._measure(shown, rows)
+            self._unread = frozenset(relatives.with_children(shown, subtrees.last))
+            if subtrees.size > len(rows):
+                nodes = self._read(subtrees.rows, ordering)
         super()._load_in(ordering, [*rows, *nodes])
 
-    def _outline(self, shown: AnyQuerySet, rows: Sequence[Sortable]) -> relatives.Outline:
+    def _measure(self, shown: AnyQuerySet, rows: Sequence[Sortable]) -> relatives.Subtrees:
         """Measure the answer before any of it is loaded, and refuse one that is too large."""
         request, limit = self.context.get("request"), get_setting("MAX_NODES")
         room = None if request is None else limit - self._size
-        outline = relatives.outline(
-            shown, rows, self._levels, room, deep=self._levels == MAX_NESTING
-        )
-        if outline is not None:
-            self._size += outline.size
-            return outline
+        found = relatives.measure(shown, rows, self._levels, room, deep=self._levels == MAX_NESTING)
+        if found is not None:
+            self._size += found.size
+            return found
         if request is None or request.method in SAFE_METHODS:
             raise _too_large(limit)
         self._levels = 0  # The write is done, so its answer must not be an error.
-        return relatives.Outline(len(rows), set(), [*map(shape_of(shown.model).link_of, rows)])
+        links = [*map(shape_of(shown.model).link_of, rows)]
+        return relatives.Subtrees(len(rows), shown.none(), links)
 
-    def _read(self, below: AnyQuerySet, ordering: Ordering) -> list[Sortable]:
+    def _read(self, rows: AnyQuerySet, ordering: Ordering) -> list[Sortable]:
         shape = shape_of(self.Meta.model)
-        below = below.annotate(_parent=F(shape.parent.attname))
-        if self._needs_position(ordering, below.query.annotations):
-            below = positions.annotated(below, ordering)
-        nodes = list(below.order_by(reads.key_expression(shape, ordering), shape.pk.attname))
+        rows = rows.annotate(_parent=F(shape.parent.attname))
+        if self._needs_position(ordering, annotation_names(rows)):
+            rows = positions.annotated(rows, ordering)
+        nodes = list(rows.order_by(reads.key_expression(shape, ordering), shape.pk.attname))
         children: dict[Pk, list[Model]] = {}
         for node in nodes:
             children.setdefault(node._parent, []).append(node)

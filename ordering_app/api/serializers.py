@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -33,7 +33,6 @@ from ordering_app.editing import (
     Ordering,
     OrderingOrName,
     Pk,
-    paths,
     positions,
     reads,
     relatives,
@@ -47,10 +46,10 @@ else:
     _Serializer = object
 
 _Built = tuple[type[serializers.Field], dict[str, Any]]  # type: ignore[type-arg]
-#: The fields that a tree's serializer may name: how each is read, and what it says.
-_COUNTS: dict[str, tuple[Callable[[AnyQuerySet, Sequence[Model]], Mapping[Pk, int]], str]] = {
-    "depth": (paths.depths, "How many nodes are above this one: 0 at the top."),
-    "child_count": (relatives.child_counts, "How many children this node has."),
+#: The fields that a tree's serializer may name, and what each says.
+_COUNTS = {
+    "depth": "How many nodes are above this one: 0 at the top.",
+    "child_count": "How many children this node has.",
 }
 
 
@@ -176,7 +175,7 @@ class SortableSerializerMixin(_WithoutKey, metaclass=serializers.SerializerMetac
 
     def build_unknown_field(self, field_name: str, model_class: type[Model]) -> Any:
         if field_name in _COUNTS and shape_of(model_class).is_tree:
-            return _LoadedField, {"read_only": True, "help_text": _COUNTS[field_name][1]}
+            return _LoadedField, {"read_only": True, "help_text": _COUNTS[field_name]}
         return super().build_unknown_field(field_name, model_class)
 
     def get_validators(self) -> list[Any]:
@@ -287,9 +286,9 @@ class SortableSerializerMixin(_WithoutKey, metaclass=serializers.SerializerMetac
 
     def _load_in(self, ordering: Ordering, rows: Sequence[Sortable]) -> None:
         self._numbers["position"] = self._positions(ordering, rows)
-        for name, (read, _help) in _COUNTS.items():
-            if isinstance(self.fields.get(name), _LoadedField):
-                self._numbers[name] = read(self._shown(rows), rows)
+        wanted = {name: isinstance(self.fields.get(name), _LoadedField) for name in _COUNTS}
+        if any(wanted.values()):
+            self._numbers.update(relatives.numbers(self._shown(rows), rows, **wanted))
 
     def _positions(self, ordering: Ordering, rows: Sequence[Sortable]) -> dict[Pk, int | None]:
         found: dict[Pk, int | None] = {}

@@ -2,17 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 from django.db.models import Model
 from rest_framework.decorators import action
+from rest_framework.pagination import CursorPagination
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from ordering_app.api import bodies, lookups, sort_filters
+from ordering_app._django.built_queries import annotation_names, gives_instances
+from ordering_app.api import bodies, lookups, sort_filters, tags
 from ordering_app.api.nesting import levels_asked
+from ordering_app.api.serializers import SortableSerializerMixin
 from ordering_app.api.viewsets import SortableViewSetMixin
-from ordering_app.editing import AnyQuerySet, Ordering, orderings, reads, relatives
+from ordering_app.editing import AnyQuerySet, Ordering, orderings, positions, reads, relatives
+from ordering_app.editing.marks import NodeReading
+
+#: How often relatives are read while writers keep changing the tree. The last reading stands.
+_ATTEMPTS = 3
 
 
 class TreeSortableViewSetMixin(SortableViewSetMixin):
@@ -28,22 +36,27 @@ class TreeSortableViewSetMixin(SortableViewSetMixin):
     @action(detail=True)
     def children(self, request: Request, *args: Any, **kwargs: Any) -> Response:
         """List the node's children."""
-        node, rows, ordering = self._node_and_tree()
-        rows = rows.filter(parent=node)
-        return self._list(node, rows if ordering is None else orderings.in_order(rows, ordering))
+
+        def select(node: Model, rows: AnyQuerySet, ordering: Ordering) -> AnyQuerySet:
+            rows = rows.filter(parent=node)
+            return rows if ordering is None else orderings.in_order(rows, ordering)
+
+        return self._list(select)
 
     @action(detail=True)
     def ancestors(self, request: Request, *args: Any, **kwargs: Any) -> Response:
         """List the nodes above this one, root first."""
-        node, rows, _ordering = self._node_and_tree()
-        return self._list(node, relatives.above(rows, node))
+        return self._list(lambda node, rows, _ordering: relatives.above(rows, node))
 
     @action(detail=True)
     def descendants(self, request: Request, *args: Any, **kwargs: Any) -> Response:
         """List the nodes below this one, depth first."""
-        node, rows, ordering = self._node_and_tree()
-        levels = levels_asked(request, self)
-        return self._list(node, relatives.below(rows, node, levels=levels, ordering=ordering))
+
+        def select(node: Model, rows: AnyQuerySet, ordering: Ordering) -> AnyQuerySet:
+            levels = levels_asked(request, self)
+            return relatives.below(rows, node, levels=levels, ordering=ordering)
+
+        return self._list(select)
 
     @action(detail=True, methods=["post"], url_path="sort-children")
     def sort_children(self, request: Request, *args: Any, **kwargs: Any) -> Response:
@@ -71,8 +84,29 @@ class TreeSortableViewSetMixin(SortableViewSetMixin):
             node = self._as_instance(self.get_object())
         return node, self._filtered(), lookups.find_ordering(reads.only(node), self._ordering_name)
 
-    def _list(self, node: Model, rows: AnyQuerySet) -> Response:
-        self._begin_reading(reads.only(node))
-        page = self.paginate_queryset(rows)
-        data = self.get_serializer(rows if page is None else page, many=True).data
+    def _list(self, select: Callable[[Model, AnyQuerySet, Ordering], AnyQuerySet]) -> Response:
+        """Answer with a node's relatives, as they were at one moment.
+
+        The node, the count, the page and its numbers are a statement each, so they are read again
+        if a write came between them.
+        """
+        for _attempt in range(_ATTEMPTS):
+            node, rows, ordering = self._node_and_tree()
+            rows = select(node, rows, ordering)
+            reading = self._reading = NodeReading(node, rows.db)
+            tags.offer(self, [reading.mark] if reading.mark else [])
+            page = self.paginate_queryset(self._with_positions(rows, ordering))
+            data = self.get_serializer(rows if page is None else page, many=True).data
+            if not reading.is_outdated():
+                break
         return Response(data) if page is None else self.get_paginated_response(data)
+
+    def _with_positions(self, rows: AnyQuerySet, ordering: Ordering) -> AnyQuerySet:
+        """Have a page bring its positions along, where that costs no more than asking for them."""
+        if ordering is not None or isinstance(self.paginator, CursorPagination):
+            return rows
+        if not (gives_instances(rows) and self._serializes_with(SortableSerializerMixin)):
+            return rows
+        serializer: Any = self.get_serializer_class()
+        is_needed = serializer._needs_position(None, annotation_names(rows))
+        return positions.annotated(rows, None) if is_needed else rows

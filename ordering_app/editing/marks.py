@@ -13,6 +13,7 @@ from django.db.models import Model
 
 from ordering_app._django.built_queries import is_combined, is_sliced
 from ordering_app.editing.reads import store_of
+from ordering_app.engine.backends.base import LOCKS
 from ordering_app.engine.reading.probes import pinned_group
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage import tallies
@@ -25,6 +26,7 @@ from ordering_app.engine.storage.versions import (
     read_tokens,
     require_current,
     short_name,
+    token,
 )
 from ordering_app.engine.types import AnyQuerySet, Group
 from ordering_app.exceptions import StaleOrder
@@ -96,6 +98,31 @@ class Reading:
 
     def is_outdated(self) -> bool:
         return bool(self._versions) and get_versions(self._store, self._versions) != self._versions
+
+
+class NodeReading(Reading):
+    """The mark of a node's tree, which is about to be read. Each look at it is one statement."""
+
+    def __init__(self, node: Model, using: str) -> None:
+        self.using, shape = using, shape_of(type(node))
+        self._store = store = Store(shape, using)
+        group = shape.group_of(shape.list_of(node))
+        [name] = counting_locks(store, [group]).values()
+        tally, params = tallies.query(store, group, token(name, 0))
+        stored, pk = store.backend.among(shape.pk, [shape.pk_of(node)])
+        columns = (
+            f"SELECT version FROM {store.backend.quote(LOCKS)} WHERE name = %s",
+            tally,
+            f"SELECT 1 FROM {store.names.table} WHERE {store.names.pk} IN ({stored})",
+        )
+        self._query = f"SELECT ({'), ('.join(columns)})", [name, *params, *pk]
+        [(version, count, _is_stored)] = store.backend.fetch(*self._query)
+        self._seen = version, count, 1
+        self.mark = Mark(token(name, version or 0), int(count))
+
+    def is_outdated(self) -> bool:
+        """Tell whether the tree has changed since, or the node has gone since it was loaded."""
+        return tuple(self._store.backend.fetch(*self._query)[0]) != self._seen
 
 
 def _empty(version: str) -> Mark:

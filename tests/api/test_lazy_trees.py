@@ -184,6 +184,22 @@ class TestSize:
             refused(self.client.get(f"/rows/{nodes['a'].pk}/{query}"))
         assert drawn([accepted(self.client.get(f"/rows/{nodes['a'].pk}/?levels=1"))]) == "a(b+f)"
 
+    @pytest.mark.parametrize("shown", [Node.objects.all(), Node.objects.exclude(name="c")])
+    def test_subtrees_too_large_for_one_walk_give_the_same_answer(self, serve, shown, monkeypatch):
+        client = serve(Node, serializer_class=self.serializer, queryset=shown)
+        expected = client.rows()
+        monkeypatch.setattr("ordering_app.editing.relatives._ONE_WALK", 3)
+        assert client.rows() == expected
+
+    def test_a_view_that_returns_a_list_shows_the_nodes_in_it(self, serve, nodes):
+        client = serve(
+            Node,
+            serializer_class=self.serializer,
+            filterset_class=None,
+            get_queryset=lambda view: [nodes[name] for name in "abf"],
+        )
+        assert drawn(client.rows()) == "a(bf)bf"
+
     def test_a_write_that_succeeded_is_not_answered_with_an_error(self, settings, nodes):
         settings.ORDERING_APP = {"MAX_NODES": 3}
         assert drawn([accepted(self.client.move(nodes["a"], position=1))]) == "a+"

@@ -8,11 +8,23 @@ def names(nodes):
     return "".join(node.name for node in nodes)
 
 
+def bushy(model, width, levels, **values):
+    """Store a regular tree, and return its primary keys depth first."""
+    nodes, pending = [], [(None, 1)] * width
+    while pending:
+        parent, level = pending.pop()
+        nodes.append(model(pk=len(nodes) + 1, parent_id=parent, **values))
+        pending += [(len(nodes), level + 1)] * (width if level < levels else 0)
+    return [node.pk for node in model.objects.bulk_create(nodes)]
+
+
 def read_every_way(model, rows):
     """Check the tree ``a(b(cd)e)f``."""
     nodes = model.objects
     assert outline(model) == "a(b(cd)e)f"
     assert names(nodes.in_tree_order()[:5]) == "abcde"
+    assert "".join(nodes.in_tree_order().values_list("name", flat=True)) == "abcdef"
+    assert names(rows["a"].descendants().exclude(name="b")[:2]) == "cd"
     assert names(rows["a"].descendants()) == names(rows["a"].descendants().iterator()) == "bcde"
     assert names(rows["a"].descendants(levels=1)) == names(rows["b"].siblings(True)) == "be"
     assert names(rows["d"].ancestors()) == names(model(parent=rows["b"]).ancestors()) == "ab"

@@ -2,11 +2,24 @@
 
 import os
 from collections import Counter
+from operator import attrgetter
 
 import pytest
 from asgiref.sync import async_to_sync
-from django.db import transaction
-from django.db.models import Count, Exists, F, Max, OuterRef, Prefetch, Q, Subquery, Sum, Window
+from django.db import connection, transaction
+from django.db.models import (
+    Count,
+    Exists,
+    F,
+    Max,
+    Min,
+    OuterRef,
+    Prefetch,
+    Q,
+    Subquery,
+    Sum,
+    Window,
+)
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
@@ -21,12 +34,23 @@ class Tree:
         self.rng, self.parent = rng, {}
         pks = rng.sample(range(1, 100), rng.randint(1, 14))
         for index, pk in enumerate(pks):
-            self.parent[pk] = rng.choice([None, *pks[:index], *pks[max(index - 2, 0) : index] * 3])
+            self.parent[pk] = rng.choice(
+                [None, None, *pks[:index], *pks[max(index - 2, 0) : index] * 3]
+            )
         self.all = set(pks)
         self.shown = {pk for pk in pks if rng.random() < 0.85}
         self.weight = {pk: rng.randrange(3) for pk in pks}
+        self.floor = {}
+        for pk, parent in self.parent.items():
+            self.floor[pk] = self.floor[parent] if parent else rng.choice([None, 1, 2])
         nodes = Aisle._base_manager.bulk_create(
-            Aisle(pk=pk, parent_id=self.parent[pk], hidden=pk not in self.shown, weight=weight)
+            Aisle(
+                pk=pk,
+                parent_id=self.parent[pk],
+                hidden=pk not in self.shown,
+                weight=weight,
+                floor=self.floor[pk],
+            )
             for pk, weight in self.weight.items()
         )
         self.node = {node.pk: node for node in nodes}
@@ -56,7 +80,9 @@ class Tree:
 
     def order(self, ordering=None, by=lambda pk: 0):
         def path(pk):
-            return [(by(each), self.keys[ordering][each], each) for each in [*self.above(pk), pk]]
+            floor = self.floor[pk] or (3 if connection.features.nulls_order_largest else 0)
+            keys = self.keys[ordering]
+            return [(by(each), floor, keys[each], each) for each in [*self.above(pk), pk]]
 
         return sorted(self.all, key=path)
 
@@ -71,6 +97,7 @@ class Tree:
         kinds = ["all", "some", "below", "above", "beside"]
         if depth:
             kinds = ["down", "up", "of", "filter", "|", "&", "^", "exclude", "in", "order", "order"]
+            kinds += ["floor"]
         kind = rng.choice(kinds)
         if kind == "all":
             return rng.choice(
@@ -86,6 +113,7 @@ class Tree:
             return rows, self.up([pk], include_self) & self.shown, self.order()
         if kind == "beside":
             pks = {each for each in self.shown if self.parent[each] == self.parent[pk]}
+            pks = {each for each in pks if self.floor[each] == self.floor[pk]}
             return (
                 self.node[pk].siblings(include_self),
                 pks if include_self else pks - {pk},
@@ -107,6 +135,9 @@ class Tree:
             return rows, pks & self.down([pk], include_self, levels), self.order(ordering)
         if kind == "filter":
             return rows.exclude(weight=1), {pk for pk in pks if self.weight[pk] != 1}, order
+        if kind == "floor":
+            floor = self.floor[pk]
+            return rows.filter(floor=floor), {pk for pk in pks if self.floor[pk] == floor}, order
         if kind == "order":
             terms, by = rng.choice(
                 [
@@ -204,6 +235,8 @@ def totals(tree, rows, pks, order):
             dear,
             len(set(prices)),
             sum(map(tree.weight.get, below)),
+            min(prices, default=None),
+            max(map(tree.weight.get, below), default=-1),
         )
 
     rows = rows.annotate_subtree(
@@ -212,8 +245,11 @@ def totals(tree, rows, pks, order):
         dear=Count("wares", filter=Q(wares__price__gt=2)),
         prices=Count("wares__price", distinct=True),
         mass=Sum("weight", default=0),
+        low=Min("wares__price"),
+        high=Max("weight", default=-1),
     )
-    found = {row.pk: (row.n, row.total, row.dear, row.prices, row.mass) for row in rows}
+    values = attrgetter("n", "total", "dear", "prices", "mass", "low", "high")
+    found = {row.pk: values(row) for row in rows}
     assert found == {pk: expected(pk) for pk in pks}
     ranked = sorted((pk for pk in pks if expected(pk)[0]), key=lambda pk: (-expected(pk)[0], pk))
     assert list(rows.filter(n__gt=0).order_by("-n", "pk").values_list("pk", flat=True)) == ranked

@@ -3,7 +3,7 @@
 from datetime import UTC, datetime, timedelta
 
 import pytest
-from django.db import connection, models
+from django.db import DatabaseError, connection, models, transaction
 from django.db.models import (
     Count,
     Q,
@@ -56,6 +56,82 @@ def test_a_chain_past_the_servers_limits_is_read_whole():
     assert top.annotate_subtree(n=Count("pk", filter=Q(pk=1200), distinct=True)).get().n == 1
     assert Node.objects.exclude(pk__in=chain[0].descendants()).update(name="top") == 1
     assert chain[0].descendants().update(name="below") == 1199
+
+
+def test_a_chain_of_5000_is_put_in_order():
+    Node.objects.bulk_create(
+        Node(pk=n, parent_id=n + 1 if n < 5000 else None) for n in range(5000, 0, -1)
+    )
+    found = Node.objects.in_tree_order().values_list("pk", "depth")
+    assert list(found) == [(5000 - depth, depth) for depth in range(5000)]
+
+
+def comb(levels):
+    """Store a chain whose every node has a leaf as its next sibling. Return the pks in order."""
+    pks = range(1, 2 * levels + 1)
+    Node.objects.bulk_create(
+        Node(pk=n, parent_id=(n - 1) // 2 * 2 - 1 if n > 2 else None) for n in pks
+    )
+    return [*pks[::2], *pks[::-2]]
+
+
+def test_paths_longer_than_a_server_sorts_by_default_are_in_order():
+    pks = comb(600)
+    assert list(Node.objects.in_tree_order().values_list("pk", flat=True)) == pks
+
+
+@pytest.mark.slow
+@only_on("mysql")
+def test_a_path_too_long_to_sort_is_an_error():
+    comb(2100)
+    with pytest.raises(DatabaseError, match="branches at over 2048 levels"), transaction.atomic():
+        list(Node.objects.in_tree_order().values_list("pk"))
+
+
+@only_on("mysql")
+def test_depth_does_not_rest_on_the_text_of_the_statement():
+    Node.objects.bulk_create(Node(pk=n, parent_id=n - 1 or None) for n in range(1, 1101))
+
+    def hint(execute, sql, *args):
+        return execute(sql.replace("SELECT", "SELECT /*+ MAX_EXECUTION_TIME(90000) */", 1), *args)
+
+    with connection.execute_wrapper(hint):
+        assert Node.objects.filter(pk=1).descendants().count() == 1099
+
+
+@pytest.mark.slow
+@only_on("mysql")
+@pytest.mark.django_db(transaction=True)
+def test_no_node_is_lost_when_a_level_outgrows_the_servers_memory():
+    with tables() as create:
+        create(model := text_tree(max_length=255))
+        nodes = [model(pk="root", sort_key=1)]
+        nodes += [model(pk=f"a{n}", parent_id="root", sort_key=n) for n in range(18_000)]
+        nodes += [model(pk=f"b{n}", parent_id=f"a{n}", sort_key=1) for n in range(18_000)]
+        models.QuerySet(model).bulk_create(nodes, 10_000)
+        root = model.objects.filter(pk="root")
+        assert nodes[0].descendants(True, levels=30).count() == 36_001
+        assert root.descendants(True).count() == model.objects.ancestors(True).count() == 36_001
+        assert root.annotate_subtree(n=Count("pk")).get().n == 36_001
+        assert model.objects.annotate_subtree(n=Count("pk")).order_by("-n")[0].n == 36_001
+        assert len(set(model.objects.in_tree_order().values_list("pk", "depth"))) == 36_001
+
+
+@pytest.mark.django_db(transaction=True)
+def test_nodes_whose_parent_is_missing_come_after_the_roots():
+    with tables() as create:
+
+        class Loose(Named, TreeSortable):
+            parent = models.ForeignKey("self", models.DO_NOTHING, null=True, db_constraint=False)
+
+            class Meta:
+                app_label = "testapp"
+
+        create(Loose)
+        make_tree(Loose, "a(b)c(d)e")
+        Loose.objects.filter(name="a").update(parent_id=999)
+        nodes = Loose.objects.in_tree_order()
+        assert order(nodes) == order(nodes[:5]) == order(nodes.exclude(name="x")) == "cdeab"
 
 
 def test_uuid_keys(board):

@@ -8,13 +8,16 @@ from functools import reduce
 
 import pytest
 from asgiref.sync import async_to_sync
+from django.core import exceptions
 from django.core.exceptions import FieldError
-from django.db import connection
+from django.db import connection, models
 from django.db.models import (
     Avg,
     Count,
     DurationField,
     F,
+    Max,
+    Min,
     OuterRef,
     Prefetch,
     Q,
@@ -22,13 +25,14 @@ from django.db.models import (
     Sum,
     Value,
 )
+from django.db.models.functions import Now
 from django.db.models.signals import post_delete
 from django.test.utils import CaptureQueriesContext
 
 from ordering_app.expressions import Alphabetical, TreeOrder
 from tests.helpers import make, make_tree, only_on, outline
 from tests.testapp.models import Node, Topic, TopicOrdering
-from tests.trees.helpers import names
+from tests.trees.helpers import bushy, names
 from tests.trees.treeapp.models import Aisle, ColdAisle, HeavyAisle, Ware
 
 pytestmark = pytest.mark.django_db
@@ -37,19 +41,6 @@ pytestmark = pytest.mark.django_db
 @pytest.fixture
 def rows():
     return make_tree(Aisle, "a(b(cd)e)f")
-
-
-def bushy(model, width, levels, **values):
-    """Store a regular tree, and return its primary keys depth first."""
-
-    def grow(parent, level):
-        for _ in range(width if level else 0):
-            nodes.append(node := model(pk=len(nodes) + 1, parent_id=parent, **values))
-            grow(node.pk, level - 1)
-
-    nodes = []
-    grow(None, levels)
-    return [node.pk for node in model.objects.bulk_create(nodes)]
 
 
 class TestStatements:
@@ -118,6 +109,14 @@ class TestStatements:
         assert names(rows["a"].siblings()) == "d"
         assert names(rows["b"].siblings(True, ordering="menu")) == "cb"
 
+    def test_several_trees_come_one_after_another(self):
+        for floor, spec in ((1, "c(x)"), (2, "a"), (1, "d"), (2, "b(y)")):
+            make_tree(Aisle, spec, floor=floor)
+        for nodes in (Aisle.objects, Aisle.everything):
+            found = nodes.in_tree_order()
+            assert names(found.all()) == names(found[:6]) == names(found.iterator()) == "cxdaby"
+            assert names(nodes.in_tree_order(siblings_by="name")) == "abycxd"
+
     @only_on("postgresql")
     def test_no_estimate_wakes_the_jit(self):
         bushy(Aisle, 12, 3)
@@ -174,6 +173,46 @@ class TestAsAnyQueryset:
         wares = Ware.objects.order_by(TreeOrder("aisle"))
         assert wares.filter(aisle__weight=7).update(price=2) == wares.update(price=3) == 2
         assert names(Aisle.objects.filter(weight=7).in_tree_order()) == "cz"
+
+    def test_siblings_and_roots_keep_their_order_beside_an_aggregate(self, rows):
+        rows["d"].move_to(0), rows["f"].move_to(0)
+        siblings = rows["c"].siblings(include_self=True)
+        assert names(siblings.annotate(n=Count("wares"))) == "dc"
+        assert [*siblings.annotate(n=Count("wares")).values_list("name")] == [("d",), ("c",)]
+        assert names(Aisle.objects.roots().annotate(n=Count("wares")).reverse()) == "af"
+        assert [*siblings.values("weight").annotate(n=Count("pk"))] == [{"weight": 0, "n": 2}]
+
+    def test_it_takes_a_join_of_another_packages_class(self, rows):
+        class Join:
+            """It has only what Django asks of a join, and keeps the nodes of weight 0."""
+
+            table_name, table_alias, filtered_relation = "light", "light", None
+            join_type, parent_alias, nullable = "INNER JOIN", "treeapp_aisle", False
+
+            def as_sql(self, compiler, connection):
+                return "INNER JOIN (SELECT 0 AS w) light ON light.w = treeapp_aisle.weight", []
+
+        Aisle.objects.filter(name="b").update(weight=1)
+        nodes = Aisle.everything.all()
+        nodes.query.get_initial_alias()
+        nodes.query.join(Join())
+        found = nodes.in_tree_order()
+        assert names(found.all()) == names(found[:5]) == "acdef"
+        assert names(found.descendants(of=rows["a"])[:2]) == "cd"
+        assert names(nodes.annotate(x=F("name")).in_tree_order(siblings_by="-x")) == "faedc"
+        assert names(Aisle.everything.extra(tables=["treeapp_ware"]).in_tree_order()[:2]) == ""
+
+    @pytest.mark.skipif(not hasattr(models, "FETCH_PEERS"), reason="needs Django 6.1")
+    def test_relatives_keep_the_fetch_mode(self, rows, django_assert_num_queries):
+        a = Aisle.objects.fetch_mode(models.FETCH_PEERS).get(name="a")
+        with django_assert_num_queries(2):
+            assert names(node.parent for node in a.descendants()) == "abba"
+        strict = HeavyAisle._base_manager.fetch_mode(models.FETCH_RAISE)
+        c, nodes = strict.get(name="c"), Aisle.objects.fetch_mode(models.FETCH_RAISE)
+        prefetched = nodes.prefetch_related("ancestors").get(name="c")
+        for found in (c.ancestors(), c.siblings(), nodes.descendants(), prefetched.ancestors()):
+            with pytest.raises(exceptions.FieldFetchBlocked):
+                [node.parent for node in found]
 
     def test_it_is_built_without_a_connection(self, rows):
         async def build():
@@ -247,6 +286,15 @@ class TestTotals:
         assert found.get(name="a") == (Decimal("5.5"), Decimal("4.25"), 6, 6, 3, 1, 5, 5 * hour)
         assert found.get(name="f") == (None, None, None, 0, 0, 0, 1, hour)
 
+    def test_threads_go_by_their_latest_reply(self, rows):
+        for name, seconds in zip("abcdef", (1, 2, 6, 3, 4, 5), strict=True):
+            Aisle.objects.filter(name=name).update(weight=seconds)
+        posted = models.ExpressionWrapper(Now(), models.DateTimeField())
+        for nodes in (Aisle.objects, Aisle.objects.roots()):
+            found = nodes.annotate_subtree(last=Max("weight"), first=Min("name"), at=Max(posted))
+            a, f = found.filter(last__gte=5, first__in="af").order_by("-last")
+            assert (a.first, a.last, f.first, f.last, a.at - f.at) == ("a", 6, "f", 5, timedelta())
+
     def test_totals_are_aggregated_and_chosen_for_writes(self, rows):
         sized = Aisle.objects.annotate_subtree(n=Count("pk"))
         assert sized.aggregate(all=Sum("n")) == {"all": 12}
@@ -308,6 +356,32 @@ class TestPrefetch:
         c = Aisle.objects.prefetch_related("ancestors").get(name="c")
         c.move_under(rows["e"])
         assert names(c.ancestors()) == "ae"
+
+
+class TestNested:
+    def test_its_nodes_know_their_ancestors(self, rows, django_assert_num_queries):
+        a, _f = Aisle.objects.as_tree()
+        c = a.children.all()[0].children.all()[0]
+        with django_assert_num_queries(0):
+            assert (names(c.ancestors()), names(c.ancestors(True)), c.get_depth()) == (
+                "ab",
+                "abc",
+                2,
+            )
+            assert (c.is_descendant_of(a), a.get_depth()) == (True, 0)
+        assert names(c.ancestors().exclude(name="a")) == "b"
+        rows["b"].move_under(rows["f"])
+        c.refresh_from_db()
+        assert names(c.ancestors()) == "fb"
+
+    def test_part_of_a_tree_asks_for_the_rest(self, rows):
+        b, _e = rows["a"].descendants().as_tree()
+        assert (names(b.children.all()[0].ancestors()), b.get_depth()) == ("ab", 1)
+
+    def test_nodes_that_the_default_manager_hides_are_no_ancestors(self, rows):
+        Aisle.objects.filter(name="a").update(hidden=True)
+        a, _f = Aisle.everything.as_tree()
+        assert names(a.children.all()[0].children.all()[0].ancestors()) == "b"
 
 
 class TestInstances:

@@ -35,7 +35,6 @@ from ordering_app.editing import (
     Ordering,
     Pk,
     orderings,
-    paths,
     positions,
     relatives,
     shape_of,
@@ -299,8 +298,9 @@ def _hierarchy(
     shown: AnyQuerySet, records: Sequence[Model], id_field: AnyField, limit: int | None
 ) -> list[JSONObject]:
     """Say where records stand in their tree, unless their paths pass a limit."""
-    found = paths.paths(shown, records, id_field)
-    if limit is not None and (size := sum(path.length for path in found)) > limit:
+    paths, _numbers = relatives.read_paths(shown, records, id_field)
+    links, lengths = [*map(shape_of(shown.model).link_of, records)], paths.lengths()
+    if limit is not None and (size := sum(lengths[link] for link in links)) > limit:
         raise Refusal(
             400,
             f"The paths of these records hold {size} gids, and an answer takes {limit}. "
@@ -309,13 +309,13 @@ def _hierarchy(
     counts = relatives.child_counts(shown, records)
     return [
         {
-            "gid": str(path.id),
-            "parent": None if path.parent is None else str(path.parent),
+            "gid": str(paths[link].pk),
+            "parent": str(parent.pk) if (parent := paths.get(paths[link].parent)) else None,
             "childcount": counts[row.pk],
-            "path": [*map(str, path.ids())],
-            "treelevel": path.length,
+            "path": [str(step.pk) for step in paths.up_from(link) if step.is_shown],
+            "treelevel": lengths[link],
         }
-        for row, path in zip(records, found, strict=True)
+        for row, link in zip(records, links, strict=True)
     ]
 
 

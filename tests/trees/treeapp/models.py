@@ -20,8 +20,11 @@ class ShownManager(TreeSortableManager):
 
 
 class Aisle(Named, TreeSortable):
-    """The default manager hides some nodes."""
+    """The default manager hides some nodes. Each floor has a tree, and so has "no floor"."""
 
+    order_with_respect_to = "floor"
+
+    floor = models.IntegerField(null=True, blank=True)
     hidden = models.BooleanField(default=False)
     weight = models.IntegerField(default=0)
     votes = GenericRelation(Vote)

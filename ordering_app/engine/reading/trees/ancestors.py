@@ -131,8 +131,7 @@ def _prefetch(instances: list[Model], given: AnyQuerySet | None) -> list[list[Mo
         loaded = None
         if start.pk is not None and (link := links.get(start.pk)) is not None:
             # Each keeps only its own path, so that pickling it does not take all the others along.
-            own = Paths((links[step.pk], step) for step in paths.up_from(link))
-            loaded = _Loaded(start, link, own, source, places)
+            loaded = _Loaded(start, link, paths.only(link), source, places)
         if "ancestors" not in results.prefetched(instance):  # A later to_attr must leave it alone.
             vars(instance)[_PREFETCHED] = loaded
         found.append(loaded.rows(False) if loaded else [])

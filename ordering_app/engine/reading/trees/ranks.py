@@ -15,6 +15,7 @@ from django.db.models.expressions import RawSQL
 from django.db.models.lookups import In
 
 from ordering_app._django import filters, queries
+from ordering_app._django.expressions import parts
 from ordering_app._django.joins import Join, PairedColumn, Source
 from ordering_app._django.queries import Col, Query, SQLCompiler
 from ordering_app.engine.backends.walks import order as sql
@@ -139,7 +140,7 @@ def _page_size(query: Query, walks: Walks) -> int | None:
 
 
 def has_walk(condition: object) -> bool:
-    return any(isinstance(each, Relatives) for each in filters.parts(condition))
+    return any(isinstance(each, Relatives) for each in parts(condition))
 
 
 def _first_rows(query: Query, walks: Walks, size: int) -> str:

@@ -28,7 +28,7 @@ class One(NamedTuple):
 
 
 class Several(NamedTuple):
-    """Stored nodes to start from, by their values of a unique field. They are included."""
+    """Stored nodes to start from, by their values of a field. They are included."""
 
     field: AnyField
     values: Sequence[Pk]
@@ -52,6 +52,7 @@ class Relatives(Expression):
         include_self: bool = True,
         levels: int | None = None,
         by: AnyField | None = None,
+        limit: int | None = None,
     ) -> None:
         super().__init__(shape_of(model).pk)
         self.model, self.start, self.down, self.include_self = model, start, down, include_self
@@ -59,6 +60,8 @@ class Relatives(Expression):
         self.levels = levels
         #: The field by which a query names the first rows, if not the primary key.
         self.by = by
+        #: After how many nodes the walk stops. It finds those nearest to its start first.
+        self.limit = limit
 
     def get_source_expressions(self) -> list[Any]:
         return [self.start] if isinstance(self.start, Query) else []
@@ -88,6 +91,8 @@ class Relatives(Expression):
             select = relatives(walks.among(field, rows))
         else:
             select = relatives(self._first_rows(walks, start), single=isinstance(start, One))
+        if self.limit is not None:
+            select += f" LIMIT {self.limit:d}"
         sql, params = walks.finish(select)
         return f"({walks.as_values(sql)})", tuple(params)
 
