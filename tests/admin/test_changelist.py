@@ -171,7 +171,7 @@ def test_keys_are_not_localised(client, serve, settings):
 
 def test_the_scripts_strings_are_translated_per_request(client, serve, monkeypatch):
     make(Item, "a")
-    with translation.override("en-us"):
+    with translation.override("en"):
         catalog = translation.trans_real.catalog()._catalog._catalogs[0]
     monkeypatch.setitem(catalog, "Move %(name)s", "Flyt %(name)s")
     page = client.get(serve(Item))

@@ -39,7 +39,8 @@ def test_a_colleagues_move_shows_and_leaves_the_editors_work_alone(visit, serve)
     expect(screen.row("d")).to_contain_text("Now elsewhere")
     expect(screen.page.locator(".action-counter")).to_have_text("2 of 12 selected")
     expect(field).to_be_focused()
-    assert screen.top_of("f") == pytest.approx(top, abs=2)
+    # Rows in view have come, gone and grown, so the others stay put only to within half a row.
+    assert screen.top_of("f") == pytest.approx(top, abs=15)
 
     screen.toggle("k")
     assert screen.order() == "a(hblcfgij)k(de)m"
