@@ -35,8 +35,8 @@ class SortableSelectMultiple(forms.SelectMultiple):
     def value_from_datadict(self, data: Any, files: Any, name: str) -> Any:
         sent = super().value_from_datadict(data, files, name)
         field = getattr(self.choices, "field", None)
-        if sent and field and not isinstance(field, OrderedChoicesField):
-            _order_as_sent(field, sent)
+        if field and not isinstance(field, OrderedChoicesField):
+            _order_as_sent(field, sent or ())
         return sent
 
     def optgroups(self, name: str, value: Any, attrs: Any = None) -> list[Any]:
@@ -79,6 +79,8 @@ def _order_as_sent(field: Any, sent: Iterable[object]) -> None:
     rows, key = field.queryset, field.to_field_name or "pk"
     column = reads.field_for(rows, key)
     ids = [each for each in (parse_id(column, value) for value in sent) if each is not None]
+    if not ids:
+        return
     place = Case(*(When(Q((key, each)), then=i) for i, each in enumerate(ids)), default=len(ids))
     own = rows.query.order_by or rows.model._meta.ordering or ()
     # A form asks for the value several times, and the order of the last time must go.

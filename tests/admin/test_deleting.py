@@ -108,3 +108,10 @@ def test_the_checks_of_another_base_class_are_kept(client, serve):
     url = serve(Node, TreeSortableAdminMixin, Guarded)
     assert "Kept by law" in client.post(f"{url}1/delete/", {"post": "yes"}).text
     assert outline(Node).startswith("n1(n2")
+
+
+@pytest.mark.slow
+def test_a_chain_deeper_than_any_recursion_limit_is_deleted(client, serve):
+    chain(Node, 1100)
+    client.post(f"{serve(Node)}2/delete/", {"post": "yes"})
+    assert outline(Node) == "n1"
