@@ -11,7 +11,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from benchmarks import chart, goals, report
-from benchmarks.parts import DURABLE, MARIADB, PARTS, POSTGRESQL, SQLITE
+from benchmarks.parts import DURABLE, MARIADB, MYSQL, PARTS, POSTGRESQL, SQLITE
 
 ROOT = Path(__file__).parent.parent
 #: The latest results of each part, so that one can be measured again by itself.
@@ -32,6 +32,7 @@ def measure(part, database, url, rounds):
 
 def publish():
     paths = [KEPT / f"{name} {each}.json" for name in PARTS for each in PARTS[name].databases]
+    paths = [path for path in paths if path.exists() or not path.stem.endswith(MYSQL)]
     if missing := [path.stem for path in paths if not path.exists()]:
         sys.exit(f"--publish needs a full run first. Missing: {', '.join(missing)}.")
     results = [result for path in paths for result in json.loads(path.read_text())]
@@ -48,6 +49,7 @@ def main():
     parser.add_argument("--postgresql", default="postgres://postgres@127.0.0.1/postgres")
     mariadb = "mysql://root@127.0.0.1/test" if find_spec("MySQLdb") else ""
     parser.add_argument("--mariadb", default=mariadb, help="Skipped without mysqlclient.")
+    parser.add_argument("--mysql", default="", help="A server for the trees. Skipped if not given.")
     parser.add_argument("--publish", action="store_true", help="Rewrite the figures in docs/.")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
@@ -55,6 +57,7 @@ def main():
     urls = {POSTGRESQL: options.postgresql}
     if not options.quick:
         urls |= {SQLITE: "sqlite:///unused", MARIADB: options.mariadb, DURABLE: options.postgresql}
+        urls[MYSQL] = options.mysql
     results = []
     for name in options.parts or [n for n in PARTS if PARTS[n].quick or not options.quick]:
         for database in filter(urls.get, PARTS[name].databases):

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-POSTGRESQL, SQLITE, MARIADB, DURABLE = "PostgreSQL", "SQLite", "MariaDB", "Durable PostgreSQL"
+POSTGRESQL, SQLITE, MARIADB, MYSQL = "PostgreSQL", "SQLite", "MariaDB", "MySQL"
+DURABLE = "Durable PostgreSQL"
 
 
 class Part(NamedTuple):
@@ -16,7 +17,7 @@ class Part(NamedTuple):
 
 
 _COMMITS = (POSTGRESQL, SQLITE, DURABLE)
-_TREES = (POSTGRESQL, SQLITE, MARIADB)
+_TREES = (POSTGRESQL, SQLITE, MARIADB, MYSQL)
 
 PARTS = {
     "small_moves": Part("lists", "Moves", _COMMITS),

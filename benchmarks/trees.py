@@ -7,7 +7,7 @@ from collections import Counter
 from functools import partial
 
 from django.db import connection
-from django.db.models import Count, prefetch_related_objects
+from django.db.models import Count, Q, prefetch_related_objects
 
 from benchmarks.app import models
 from benchmarks.contenders import TREES, grow, store_tree
@@ -93,6 +93,11 @@ class Tree:
             count = yield lambda node=node: descendants(name, node).count()
             assert count == len(self.below(name, node.pk)), name
 
+    def sizes(self, name, model, pk):
+        while True:
+            node = yield lambda: model.objects.annotate_subtree(n=Count("pk")).get(pk=pk)
+            assert node.n == len(self.below(name, pk)) + 1, name
+
     def climbs(self, name, model, choices):
         for node in self.nodes(model, choices):
             rows = yield lambda node=node: list(ancestors(name, node))
@@ -103,6 +108,15 @@ class Tree:
         while True:
             rows = yield lambda: list(whole(name, model)[:size])
             assert pks(rows) == expected, name
+
+    def selections(self, name, model, condition, keeps, part):
+        """Read the ids in a slice of the rows that meet a condition, as ``keeps(pk)`` does."""
+        expected = list(filter(keeps, self.below(name, None)))[part]
+        while True:
+            rows = yield lambda: list(
+                whole(name, model).filter(condition).values_list("pk", flat=True)[part]
+            )
+            assert rows == expected, name
 
     def breadcrumbs(self, name, model, choices):
         def read(rows):
@@ -168,6 +182,14 @@ def trees():
     yield from tree.race("Load 1,110 descendants in order", tree.loads, 20, tree.level(1))
     yield from tree.race("Count 11,110 descendants", tree.counts, 10, tree.level(0), names=STORED)
     yield from first_page(tree, "The first 50 of 111,110 nodes")
+    tenth, few = Q(name__endswith="0"), set(random.Random(5).sample(list(tree.parents), 20))
+    for work, samples, *selection in [
+        ("The first 50 ids of nine nodes in ten", 10, ~tenth, lambda pk: pk % 10, slice(50)),
+        ("The first 50 ids of one node in ten", 5, tenth, lambda pk: not pk % 10, slice(50)),
+        ("20 scattered ids, in order", 20, Q(pk__in=few), few.__contains__, slice(None)),
+        ("The last 50 ids of 111,110", 1, Q(), bool, slice(111_060, 111_110)),
+    ]:
+        yield from tree.race(work, tree.selections, samples, *selection, names=STORED)
     yield from tree.race("Load 4 ancestors", tree.climbs, 100, leaves)
     yield from tree.race(
         "Ancestors of 100 rows", tree.breadcrumbs, 4, leaves, names=STORED, ours=20
@@ -220,6 +242,7 @@ def tree_shapes():
     tree = Tree(grow(*[1] * 2000), only(US, "mptt"))  # treebeard's paths end at 63 levels.
     yield from tree.race("Load a chain of 2,000, downwards", tree.loads, 3, [1])
     yield from tree.race("Load a chain of 2,000, upwards", tree.climbs, 3, [2000])
+    yield from tree.race("The total of a chain of 2,000", tree.sizes, 3, 1, names=[US])
 
     rng, children = random.Random(4), grow(10, 10, 10, 10)
     key = {None: None} | {
