@@ -9,6 +9,8 @@ from django.core.exceptions import EmptyResultSet
 from django.db.models import QuerySet
 from django.db.models.query import ModelIterable
 
+from ordering_app._django.queries import order_terms
+
 _Rows: TypeAlias = "QuerySet[Any, Any]"
 
 
@@ -41,7 +43,7 @@ def statement(rows: _Rows) -> tuple[str, tuple[object, ...]]:
 
 def explicit_order(rows: _Rows) -> tuple[object, ...]:
     """Return the terms that ``order_by()`` was given. ``ordered`` counts ``Meta.ordering`` too."""
-    return (*rows.query.order_by, *rows.query.extra_order_by)
+    return (*order_terms(rows.query), *rows.query.extra_order_by)
 
 
 def is_reversed(rows: _Rows) -> bool:

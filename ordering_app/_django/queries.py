@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from django.db.backends.base.base import BaseDatabaseWrapper
-from django.db.models import Count, Expression, F, Func, OrderBy, Q, QuerySet, Subquery
+from django.db.models import Count, Expression, F, Func, Model, OrderBy, Q, QuerySet, Subquery
 from django.db.models.expressions import Col, RawSQL, Star
 from django.db.models.lookups import IsNull
 from django.db.models.sql import Query, UpdateQuery
@@ -27,7 +27,8 @@ _Rows = QuerySet[Any, Any]
 
 def sql_of(query: Query, connection: BaseDatabaseWrapper) -> tuple[str, Sequence[Any]]:
     """Compile a query for use inside another, even if it can have no rows."""
-    return query.clone().get_compiler(connection=connection, elide_empty=False).as_sql()
+    sql, params = query.clone().get_compiler(connection=connection, elide_empty=False).as_sql()
+    return sql, params
 
 
 # Order
@@ -66,6 +67,14 @@ class DefaultTerm(OrderBy):
         ):
             return OrderBy(Count("*")).resolve_expression(query)  # Any order will do.
         return super().resolve_expression(query, *args, **kwargs)
+
+
+def model_of(query: Query) -> type[Model]:
+    return query.get_meta().model
+
+
+def locks_rows(query: Query) -> bool:
+    return query.select_for_update
 
 
 def is_update(query: Query) -> bool:
@@ -136,12 +145,12 @@ def apart(value: Any, name: str) -> Func:
 # Annotations
 
 
-def annotations(query: Query, *, selected: bool = False) -> Mapping[str, Any]:
+def annotations_of(query: Query, *, selected: bool = False) -> Mapping[str, Any]:
     """Return a query's annotations by name: all of them, or those that it selects."""
     return query.annotation_select if selected else query.annotations
 
 
-def select_also(query: Query, name: str, value: Expression) -> None:
+def select_also(query: Query, name: str, value: Expression | F) -> None:
     """Add or replace an annotation in place, without changing how the query is grouped."""
     query.add_annotation(value, name)
     query._annotation_select_cache = None  # type: ignore[attr-defined]
@@ -230,7 +239,7 @@ def through_derived_table(rows: _Rows) -> _Rows:
     leaves = Q(*query.where.leaves()).flatten()
     if query.is_sliced or query.combinator or not any(getattr(x, "subquery", 0) for x in leaves):
         return rows
-    pks = QuerySet(rows.model, query).order_by().values("pk").distinct()
+    pks: _Rows = QuerySet(rows.model, query).order_by().values("pk").distinct()
     rows = rows.all()
     rows.query.where = WhereNode()
     return rows.filter(pk__in=Subquery(pks, template="(SELECT * FROM (%(subquery)s) _u)"))

@@ -75,7 +75,7 @@ class Page:
 
     def _tree_data(self, row: Model) -> str:
         if not self.changelist.nested:
-            [parent] = self._ancestors.rows_to(trees.parent_link(row), 1) or [None]
+            parent = next(iter(self._ancestors.rows_to(trees.parent_link(row), 1)), None)
             data = f' data-path="{escape(trees.name_path(self._ancestors, row))}"'
             return data + (f' data-parent="{escape(str(parent.pk))}"' if parent else "")
         link, count = self.shape.link_of(row), self._counts[row.pk]

@@ -101,7 +101,7 @@ class NestedTreeSerializerMixin(SortableSerializerMixin):
         nodes = list(rows.order_by(reads.key_expression(shape, ordering), shape.pk.attname))
         children: dict[Pk, list[Model]] = {}
         for node in nodes:
-            children.setdefault(node._parent, []).append(node)
+            children.setdefault(vars(node)["_parent"], []).append(node)
         self._children = children
         return nodes
 

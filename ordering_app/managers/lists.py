@@ -10,11 +10,10 @@ from django.db import models
 from ordering_app._django.querysets import forget_results
 from ordering_app._django.slices import with_prefetches
 from ordering_app.engine.reading import named_pages, orderings, positions
-from ordering_app.engine.reading.probes import pinned_group
 from ordering_app.engine.repair import numbering
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage import versions
-from ordering_app.engine.storage.querysets import is_ordered
+from ordering_app.engine.storage.querysets import is_ordered, pinned_group
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import UNSET, Into, OrderingOrName, Row, SortTerm, Unset, Versions
 from ordering_app.engine.writing import holding, moves, sorting

@@ -8,6 +8,7 @@ from typing import Any, Self, TypeVar, cast
 from django.db import connections, models
 
 from ordering_app._django import queries
+from ordering_app._django.built_queries import is_sliced
 from ordering_app.engine.reading.trees import ancestors, loading, ranks, reads, totals
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.types import (
@@ -118,7 +119,7 @@ class TreeSortableQuerySet(SortableQuerySet[_Model]):
         rows = self
         if not connections[self.db].features.update_can_self_select:
             rows = cast("Self", queries.through_derived_table(self))
-        if ranks.own_rank(rows.query) and not rows.query.is_sliced:
+        if ranks.own_rank(rows.query) and not is_sliced(rows):
             rows = rows.order_by()  # MySQL would put an ORDER BY in the UPDATE.
         return super(TreeSortableQuerySet, rows).update(**kwargs)
 
@@ -134,7 +135,7 @@ class TreeSortableQuerySet(SortableQuerySet[_Model]):
         rows = super(TreeSortableQuerySet, watched).iterator(chunk_size)
         return (loading.as_asked(row) for row in rows)
 
-    async def aiterator(self, chunk_size: int = 2000) -> AsyncIterator[_Model]:  # type: ignore[override]
+    async def aiterator(self, chunk_size: int = 2000) -> AsyncIterator[_Model]:
         watched = cast("Self | None", loading.watching(self))
         rows = self if watched is None else watched
         async for row in super(TreeSortableQuerySet, rows).aiterator(chunk_size):

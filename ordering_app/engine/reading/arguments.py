@@ -12,10 +12,9 @@ from django.db import models, router
 from ordering_app._django.querysets import chosen_database, plain, router_hints, without_row_locks
 from ordering_app.engine.instances import loaded
 from ordering_app.engine.reading.orderings import find_ordering
-from ordering_app.engine.reading.probes import pinned_group
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.named_store import scope_of
-from ordering_app.engine.storage.querysets import is_whole_table, subquery
+from ordering_app.engine.storage.querysets import is_whole_table, pinned_group, subquery
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import (
     AnyField,

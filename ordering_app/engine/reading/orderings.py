@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 from django.db.models import Exists, OuterRef
 
-from ordering_app.engine.reading.probes import pinned_group
 from ordering_app.engine.shape import Shape, shape_of
 from ordering_app.engine.storage.key_expressions import key_expression
 from ordering_app.engine.storage.named_store import scope_attnames, scope_of
+from ordering_app.engine.storage.querysets import pinned_group
 from ordering_app.engine.types import AnyQuerySet, Into, Ordering, OrderingOrName
 from ordering_app.engine.values import UNSTORABLE
 from ordering_app.exceptions import InvalidMove

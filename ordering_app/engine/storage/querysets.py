@@ -12,11 +12,12 @@ from django.db.models.expressions import Col
 from django.db.models.sql import Query
 from django.db.models.sql.compiler import SQLCompiler
 
+from ordering_app._django.filters import pinned
 from ordering_app._django.queries import order_terms
 from ordering_app._django.querysets import plain as plain
 from ordering_app.engine.backends import backend_of
-from ordering_app.engine.shape import Shape
-from ordering_app.engine.types import AnyField, AnyQuerySet, Fragment, Pk
+from ordering_app.engine.shape import Shape, shape_of
+from ordering_app.engine.types import AnyField, AnyQuerySet, Fragment, Group, Pk
 
 
 class _OneOf(Lookup):
@@ -48,6 +49,15 @@ def is_ordered(queryset: AnyQuerySet) -> bool:
     if terms != list(model._meta.ordering):
         return bool(terms)
     return terms != list(model._default_manager.all().query.order_by)
+
+
+def pinned_group(rows: AnyQuerySet) -> Group | None:
+    """Return the group that a queryset's filter spells out, whether or not it has rows."""
+    fields = shape_of(rows.model).group_fields
+    pins = pinned(rows.query, fields)
+    if len(pins) < len(fields):
+        return None
+    return tuple(pins[field].value for field in fields)
 
 
 def is_whole_table(queryset: AnyQuerySet, shape: Shape) -> bool:

@@ -29,8 +29,8 @@ class WithClause:
         self.connection = connection
         self._outer = _enclosing.get()
         # MariaDB confuses nested queries of one name, so nested clauses count together.
-        self._numbers: Iterator[int] = self._outer._numbers if self._outer else count(1)
-        self._queries: list[str] = []
+        self.numbers: Iterator[int] = self._outer.numbers if self._outer else count(1)
+        self.queries: list[str] = []
         self._bound: list[tuple[str, Sequence[Any]]] = []
 
     def bind(self, sql: str, params: Sequence[Any]) -> str:
@@ -47,7 +47,7 @@ class WithClause:
             _enclosing.reset(token)
 
     def name(self, word: str) -> str:
-        return f"_{word}{next(self._numbers)}"
+        return f"_{word}{next(self.numbers)}"
 
     def define(self, name: str, columns: Iterable[str], query: str, *, merged: bool = False) -> str:
         """Add a query to the clause, and return its name.
@@ -55,14 +55,14 @@ class WithClause:
         If ``merged``, each reader runs it with its own conditions, as it would a view.
         """
         how = self.not_materialized if merged else ""
-        self._queries.append(f"{name} ({', '.join(columns)}) AS {how}({query})")
+        self.queries.append(f"{name} ({', '.join(columns)}) AS {how}({query})")
         return name
 
     def finish(self, select: str) -> Fragment:
         """Return the whole query: the clause, and then a ``SELECT`` that reads from it."""
-        queries = ", ".join(self._queries)
+        queries = ", ".join(self.queries)
         if queries and self._outer and self.flattens:
-            self._outer._queries.append(self._outer.bind(*self.unbind(queries)))
+            self._outer.queries.append(self._outer.bind(*self.unbind(queries)))
             return self.unbind(select)
         return self.unbind(f"WITH RECURSIVE {queries} {select}" if queries else select)
 

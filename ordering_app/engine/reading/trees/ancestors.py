@@ -145,7 +145,7 @@ def _can_stand_in(instances: Sequence[Model], rows: AnyQuerySet) -> bool:
     return (
         shape.link is shape.pk
         and is_whole_table(rows, shape)
-        and not queries.annotations(rows.query)
+        and not queries.annotations_of(rows.query)
         and all(
             type(each) is rows.model
             and each.pk is not None

@@ -12,6 +12,7 @@ from django.db.backends.base.base import BaseDatabaseWrapper
 from django.db.models import Expression, F, Func, IntegerField, Max, Value
 
 from ordering_app._django import queries, results
+from ordering_app._django.built_queries import is_combined
 from ordering_app._django.queries import SQLCompiler
 from ordering_app.engine.backends.walks import walks_of
 from ordering_app.engine.reading.trees.order import node_columns, read_nodes, stored_order
@@ -33,7 +34,7 @@ def load(queryset: AnyQuerySet) -> tuple[list[models.Model], list[Node]]:
         node_columns(shape),
     )
     if (results.defers_fields(queryset) or not isinstance(columns[2], F)) and (
-        not queryset.query.combinator
+        not is_combined(queryset)
     ):
         names = ["_node_pk", "_node_link", "_node_parent"]
         added = {name: queries.apart(each, name) for name, each in zip(names, columns, strict=True)}
@@ -70,7 +71,7 @@ def _shows_its_order(queryset: AnyQuerySet, rank: Rank, region: Region) -> bool:
 
 
 def _depth_names(queryset: AnyQuerySet) -> list[str]:
-    selected = queries.annotations(queryset.query, selected=True)
+    selected = queries.annotations_of(queryset.query, selected=True)
     return [name for name, each in selected.items() if isinstance(each, Depth)]
 
 
@@ -78,7 +79,7 @@ def _arranged(queryset: AnyQuerySet, rank: Rank, region: Region) -> list[models.
     """Load the nodes a list at a time, as the index has them, and put them depth first here."""
     shape, depths = shape_of(queryset.model), _depth_names(queryset)
     # PostgreSQL cannot lock the rows of an outer join.
-    ordering = None if queryset.query.select_for_update else rank.order.ordering
+    ordering = None if queries.locks_rows(queryset.query) else rank.order.ordering
     by_list = join_keys(queryset, ordering).all()
     queries.set_order(by_list.query, shape.parent.attname, *rank.order.terms(shape))
     for name in depths:
@@ -127,8 +128,8 @@ def watching(queryset: AnyQuerySet) -> AnyQuerySet | None:
     query = queryset.query
     if (
         (rank := own_rank(query)) is None
-        or query.combinator
-        or _CHECK in queries.annotations(query)
+        or is_combined(queryset)
+        or _CHECK in queries.annotations_of(query)
     ):
         return None
     watched = queryset.all()

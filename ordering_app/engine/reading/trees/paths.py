@@ -78,7 +78,7 @@ def load_paths(shown: AnyQuerySet, links: Iterable[Pk | None]) -> Paths:
     return Paths().add(zip(*loading.load(found), strict=True))
 
 
-def is_among(shown: AnyQuerySet) -> Expression:
+def is_among(shown: AnyQuerySet) -> Value | Exists:
     """Return whether a row of the tree's table is among some rows."""
     shape = shape_of(shown.model)
     if is_whole_table(shown, shape):

@@ -85,7 +85,7 @@ class Rank(Expression, Source):
         needed = self._needed(query, walks, join)
         ranks, params = walks.finish(sql.by_paths(walks, self._nodes(query, walks, needed, field)))
         # The planner cannot misjudge a whole table. PostgreSQL cannot lock past an outer join.
-        is_whole = not (needed or filters.conditions(query) or query.select_for_update)
+        is_whole = not (needed or filters.conditions(query) or queries.locks_rows(query))
         if not is_whole and walks.looks_up(field if self.path else None):
             return walks.look_up_ranks(ranks, alias, column), params
         return walks.join_ranks(ranks, alias, column), params
@@ -93,7 +93,7 @@ class Rank(Expression, Source):
     def _needed(self, query: Query, walks: Walks, join: Join) -> str | None:
         """Select the nodes of a query's rows and their ancestors, unless all nodes may be."""
         rows = filters.candidates(query, walks.connection.alias).query
-        if not filters.conditions(rows) and query.model._meta.concrete_model is walks.shape.model:
+        if not filters.conditions(rows) and filters.joins_drop_no_row(rows, walks.shape.model):
             return None
         queries.select_also(rows, "_node", join.pk)
         start = walks.among(self._node_field(join.pk), walks.embed(rows))
@@ -105,7 +105,7 @@ class Rank(Expression, Source):
         if order == SiblingOrder():
             return sql.stored_nodes(walks, needed, field)
         rows = shape.all_rows()
-        if order.names & queries.annotations(query).keys():
+        if order.names & queries.annotations_of(query).keys():
             every = queries.without_filter(query, lambda join: join.source == self)
             rows = QuerySet(query.model, every)
         elif order.names - {"pk", *(each.name for each in shape.model._meta.get_fields())}:
@@ -170,7 +170,7 @@ def page_of(query: Query, connection: BaseDatabaseWrapper) -> In | None:
     """Return a condition for the rows up to the end of a slice, if they can be found cheaply."""
     if own_rank(query) is None:
         return None
-    walks = walks_of(connection, shape_of(query.model))
+    walks = walks_of(connection, shape_of(queries.model_of(query)))
     if (size := _page_size(query, walks)) is None:
         return None
     rows, params = walks.finish(_first_rows(query, walks, size))
@@ -208,7 +208,7 @@ class Depth(Func):
             (rank := own_rank(query))
             and not (queries.is_grouped(query) or queries.is_update(query))
             and not filters.names_one_outer_row(query)
-            and any(each is self for each in queries.annotations(query, selected=True).values())
+            and any(each is self for each in queries.annotations_of(query, selected=True).values())
         ):
             # The walk that orders the rows has their depths too.
             return f"{rank.column(query).join.names(compiler)[0]}.d", ()

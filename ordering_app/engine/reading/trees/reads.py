@@ -23,6 +23,7 @@ from ordering_app.engine.reading.trees.relatives import (
     whole_tree,
 )
 from ordering_app.engine.shape import shape_of
+from ordering_app.engine.storage.named_store import scope_of
 from ordering_app.engine.types import (
     UNSET,
     AnyQuerySet,
@@ -122,9 +123,7 @@ def in_tree_order(
     found, levels = orderings.find_ordering(rows, ordering), _checked(levels)
     terms = siblings_by if isinstance(siblings_by, list | tuple) else [siblings_by]
     # It refuses a bad name in Django's words, and a project's queryset may rewrite a good one.
-    rows = rows.filter(**orderings.scope_of(found)).order_by(
-        *(() if siblings_by is None else terms)
-    )
+    rows = rows.filter(**scope_of(found)).order_by(*(() if siblings_by is None else terms))
     by = queries.order_terms(rows.query)
     if levels is not None:
         top = region_of(rows.query, shape_of(rows.model)).top

@@ -61,7 +61,7 @@ def over_subtree(model: type[models.Model], aggregate: Total) -> Expression:
         shown = _shown(model._meta.concrete_model or model)
     node = {"_link": F(shape.link.attname), "_parent": F(shape.parent.attname)}
     rows = plain(shown).annotate(**node).values(*node).annotate(_value=own)
-    resolved = queries.annotations(rows.query)["_value"]
+    resolved = queries.annotations_of(rows.query)["_value"]
     kind = resolved.output_field
     queries.require_value(rows.query, resolved)  # NULLs add nothing.
     if own.distinct:
@@ -70,7 +70,7 @@ def over_subtree(model: type[models.Model], aggregate: Total) -> Expression:
             value = Case(When(getattr(own.filter, "condition", own.filter), then=value))
         rows = plain(shown).annotate(**node, _value=value).values(*node, "_value")
     # The count of a subtree is the sum of its nodes' counts.
-    function = "SUM" if isinstance(own, models.Count) and not own.distinct else own.function
+    function = "SUM" if own.function == "COUNT" and not own.distinct else own.function
     source = _Totals(rows.query, function, own.distinct, kind)
     total: Expression = Paired(source, shape.link.attname, kind)
     if isinstance(kind, models.DurationField):  # MySQL's sum of them is a decimal.
