@@ -27,9 +27,7 @@ class Source:
 
     def clause(self, join: Join, compiler: Any) -> _Fragment:
         """Return the whole ``JOIN``."""
-        # count() drops a query's annotations, but leaves their joins.
-        is_read = any(isinstance(x, PairedColumn) and x.join == join for x in parts(compiler.query))
-        table = self.table(join, compiler) if is_read else None
+        table = self.table(join, compiler) if join.is_read_by(compiler.query) else None
         if table is None:
             return "", []
         alias, column = join.names(compiler)
@@ -66,6 +64,10 @@ class Join:
     def is_in(self, query: Any) -> bool:
         """Tell whether this join is a query's own, and not reached through an ``OuterRef``."""
         return bool(query.alias_map.get(self.table_alias) == self)
+
+    def is_read_by(self, query: Any) -> bool:
+        """Tell whether a query uses its value. ``count()`` drops annotations, but not joins."""
+        return any(isinstance(each, PairedColumn) and each.join == self for each in parts(query))
 
     def as_sql(self, compiler: Any, connection: Any) -> _Fragment:
         return self.source.clause(self, compiler)

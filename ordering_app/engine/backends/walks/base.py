@@ -147,6 +147,14 @@ class Walks(WithClause, abc.ABC):
         """Return the condition that a row's parent is some node."""
         return f"{parent} = {link}"
 
+    def has_one_child(self, link: str) -> str:
+        """Return the condition that a node, which has children, has no second one."""
+        children = f"SELECT 1 FROM {self.table} _t WHERE {self._is_under(link)}"
+        return f"({children} ORDER BY {self.parent} LIMIT 1 OFFSET 1) IS NULL"
+
+    def _is_under(self, link: str) -> str:
+        return f"{self.parent} = {link}"
+
     def as_values(self, query: str) -> str:
         """Return a query of one column, ``i``, in a form that any statement can compare with."""
         return query
@@ -171,9 +179,9 @@ class Walks(WithClause, abc.ABC):
         """Return what follows ``ORDER BY`` to sort by a path."""
         return path
 
-    def join_ranks(self, ranks: str, alias: str, column: str) -> str:
-        """Return a join that gives each row the ``k`` and ``d`` of the node that a column names."""
-        return f"LEFT JOIN ({ranks}) {alias} ON {alias}.i = {column}"
+    def on(self, table: str, alias: str, column: str, value: str) -> str:
+        """Return what follows ``JOIN``, for the rows of a derived table that have some value."""
+        return f"{table} {alias} ON {alias}.{column} = {value}"
 
     def looks_up(self, field: AnyField | None) -> bool:
         """Tell whether a row should look its value up, as a join may be badly planned.
@@ -183,7 +191,7 @@ class Walks(WithClause, abc.ABC):
         return False
 
     def look_up_ranks(self, ranks: str, alias: str, column: str) -> str:
-        """Return what takes the place of ``join_ranks()``."""
+        """Return a join that gives each row the ``k`` and ``d`` of the node that a column names."""
         raise NotImplementedError
 
     def look_up(self, pairs: str, column: str, kind: AnyField) -> str:

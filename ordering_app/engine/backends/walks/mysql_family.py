@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 from django.db.backends.base.base import BaseDatabaseWrapper
 
 from ordering_app.engine.backends.walks.base import Columns, Walks
+from ordering_app.engine.values import stored_field
 
 if TYPE_CHECKING:
     from ordering_app.engine.backends.base import Backend
@@ -20,6 +21,9 @@ _PIECES = 8
 #: A value too long for a VARBINARY, whose type makes a walk's column a BLOB.
 _BLOB = "CAST('' AS BINARY(70000))"
 _TOO_DEEP = f"A tree that branches at over {_PIECES * _SORTED_BYTES // 4} levels cannot be sorted"
+
+#: MariaDB gives a derived table no index on a text much longer than this.
+_INDEXED_LETTERS = 240
 
 #: For each of Django's connections, the driver's connection whose limits have been raised.
 _prepared: WeakKeyDictionary[BaseDatabaseWrapper, object] = WeakKeyDictionary()
@@ -92,6 +96,16 @@ class MySQLWalks(Walks):
 
 class MariaDBWalks(MySQLWalks):
     recursion_limit = "max_recursive_iterations"
+
+    def on(self, table: str, alias: str, column: str, value: str) -> str:
+        keys = map(stored_field, (self.shape.pk, self.shape.link))
+        if all((key.max_length or 0) <= _INDEXED_LETTERS for key in keys):
+            return super().on(table, alias, column, value)
+        # Without an index, it would compare every pair of rows. So it indexes how keys begin.
+        start = f"LEFT(_x.{column}, {_INDEXED_LETTERS}) AS x"
+        rows = f"(SELECT _x.*, {start} FROM {table} _x LIMIT {2**63 - 1}) {alias}"
+        begins_alike = f"{alias}.x = LEFT({value}, {_INDEXED_LETTERS})"
+        return f"{rows} ON {begins_alike} AND STRCMP({alias}.{column}, {value}) = 0"
 
     def recursion(
         self, source: str, columns: Columns, *, down: bool, until: str = "", single: bool = False

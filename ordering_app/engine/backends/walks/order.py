@@ -59,19 +59,16 @@ def by_paths(walks: Walks, nodes: Nodes) -> str:
     paths = walks.name("paths")
     top = walks.path(f"CASE WHEN p IS NULL THEN r ELSE r + {_ORPHANS} END")
     is_top = f"p IS NULL OR p NOT IN (SELECT l FROM {numbered} WHERE l IS NOT NULL)"
-    second_child = (
-        f"SELECT 1 FROM {walks.table} _t WHERE {walks.is_child(walks.parent, '_w.l')} "
-        f"ORDER BY {walks.parent} LIMIT 1 OFFSET 1"
-    )
     path = (
-        f"CASE WHEN _w.d >= {_DEEP} AND ({second_child}) IS NULL THEN _w.s "
+        f"CASE WHEN _w.d >= {_DEEP} AND {walks.has_one_child('_w.l')} THEN _w.s "
         f"ELSE {walks.path('_c.r', '_w.s')} END"
     )
     walks.define(
         paths,
         ["i", "l", "d", "s"],
         f"SELECT i, l, 0, {top} FROM {numbered} WHERE {is_top} UNION ALL "
-        f"SELECT _c.i, _c.l, _w.d + 1, {path} FROM {paths} _w JOIN {numbered} _c ON _c.p = _w.l",
+        f"SELECT _c.i, _c.l, _w.d + 1, {path} FROM {paths} _w "
+        f"JOIN {walks.on(numbered, '_c', 'p', '_w.l')}",
     )
     rank = f"ROW_NUMBER() OVER (ORDER BY {walks.path_order('s')}, d)"
     return f"SELECT i, {rank} AS k, d FROM {paths}"
@@ -111,7 +108,7 @@ def first_rows(walks: Walks, page: FirstRows) -> str:
     query = by_paths(walks, stored_nodes(walks, needed, pk))
     ranks = walks.joinable("ranks", ["i", "k", "d"], query)
     rest = (
-        f"SELECT _r.i, _k.k, _k.d FROM {rows} _r LEFT JOIN {ranks} _k ON _k.i = _r.i "
+        f"SELECT _r.i, _k.k, _k.d FROM {rows} _r LEFT JOIN {walks.on(ranks, '_k', 'i', '_r.i')} "
         f"ORDER BY _k.k IS NULL, _k.k LIMIT {page.size:d}"
     )
     both = f"{found} UNION ALL SELECT * FROM ({rest}) _e"

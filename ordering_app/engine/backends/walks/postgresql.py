@@ -29,6 +29,9 @@ class PostgreSQLWalks(Walks):
         # Where one node has most of the children, the planner would scan the table for each node.
         return f"{parent} = {link} AND {parent} BETWEEN {link} AND {link}"
 
+    def _is_under(self, link: str) -> str:
+        return f"{self.parent} BETWEEN {link} AND {link}"  # Its first rows are costed lower.
+
     def _step(self, walk: str, columns: str, *, down: bool, until: str) -> str:
         # Given a plain join, the planner may scan the whole table per level.
         if down:

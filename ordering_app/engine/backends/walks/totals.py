@@ -38,4 +38,5 @@ def of_some_nodes(
     pairs = walks.joinable("pairs", ["n", "o"], f"SELECT n, o FROM {walk}")
     own = walks.joinable("values", ["l", "p", "v"], values(f"SELECT n FROM {pairs}"))
     total = f"{function}({'DISTINCT ' * distinct}v)"
-    return f"SELECT o AS i, {total} AS k FROM {pairs} JOIN {own} ON l = n GROUP BY o"
+    rows = f"{pairs} _p JOIN {walks.on(own, '_v', 'l', '_p.n')}"
+    return f"SELECT o AS i, {total} AS k FROM {rows} GROUP BY o"

@@ -88,7 +88,7 @@ class Rank(Expression, Source):
         is_whole = not (needed or filters.conditions(query) or queries.locks_rows(query))
         if not is_whole and walks.looks_up(field if self.path else None):
             return walks.look_up_ranks(ranks, alias, column), params
-        return walks.join_ranks(ranks, alias, column), params
+        return f"LEFT JOIN {walks.on(f'({ranks})', alias, 'i', column)}", params
 
     def _needed(self, query: Query, walks: Walks, join: Join) -> str | None:
         """Select the nodes of a query's rows and their ancestors, unless all nodes may be."""

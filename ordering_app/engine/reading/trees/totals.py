@@ -91,12 +91,13 @@ class _Totals(Source):
     distinct: bool
     kind: AnyField
 
-    def table(self, join: Join, compiler: SQLCompiler) -> Fragment | None:
+    def clause(self, join: Join, compiler: SQLCompiler) -> Fragment:
         walks = walks_of(compiler.connection, shape_of(self.values.model))
-        if walks.looks_up(walks.shape.link):
-            return None
+        if walks.looks_up(walks.shape.link) or not join.is_read_by(compiler.query):
+            return "", []
         pairs, params = walks.finish(self._pairs(walks, join, compiler.query))
-        return f"({pairs})", params
+        alias, column = join.names(compiler)
+        return f"LEFT JOIN {walks.on(f'({pairs})', alias, 'i', column)}", params
 
     def value(self, join: Join, compiler: SQLCompiler) -> Fragment:
         walks = walks_of(compiler.connection, shape_of(self.values.model))
