@@ -76,15 +76,15 @@ def comb(levels):
 
 
 def test_paths_longer_than_a_server_sorts_by_default_are_in_order():
-    pks = comb(600)
+    pks = comb(2000)
     assert list(Node.objects.in_tree_order().values_list("pk", flat=True)) == pks
 
 
 @pytest.mark.slow
 @only_on("mysql")
 def test_a_path_too_long_to_sort_is_an_error():
-    comb(2100)
-    with pytest.raises(DatabaseError, match="branches at over 2048 levels"), transaction.atomic():
+    comb(2001)
+    with pytest.raises(DatabaseError, match="branches at over 2000 levels"), transaction.atomic():
         list(Node.objects.in_tree_order().values_list("pk"))
 
 

@@ -70,6 +70,7 @@ def test_what_is_logged_is_one_statement_that_can_run_again(read):
         assert len(cursor.fetchall()) == len(found) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.django_db(transaction=True)
 @pytest.mark.parametrize(
     "write",

@@ -16,11 +16,12 @@ if TYPE_CHECKING:
 
 #: The default of ``max_sort_length``: a sort ignores whatever follows so many bytes of a value.
 _SORTED_BYTES = 1024
-#: So a path is sorted in pieces. Many more would not fit MySQL's default ``sort_buffer_size``.
-_PIECES = 8
+#: So a path is sorted in pieces. They leave room for the length that MariaDB counts among those
+#: bytes. Many more of them would not fit MySQL's default ``sort_buffer_size``.
+_PIECE, _LONGEST_PATH = 1000, 8000
 #: A value too long for a VARBINARY, whose type makes a walk's column a BLOB.
 _BLOB = "CAST('' AS BINARY(70000))"
-_TOO_DEEP = f"A tree that branches at over {_PIECES * _SORTED_BYTES // 4} levels cannot be sorted"
+_TOO_DEEP = f"A tree that branches at over {_LONGEST_PATH // 4} levels cannot be sorted"
 
 #: MariaDB gives a derived table no index on a text much longer than this.
 _INDEXED_LETTERS = 240
@@ -86,12 +87,12 @@ class MySQLWalks(Walks):
         # A longer path would sort wrongly. A query cannot raise an error of its own, but that of
         # an overflow quotes its expression.
         error = f"~0 + LENGTH(CONCAT('{_TOO_DEEP}', {before}))"
-        fits = f"LENGTH({before}) < {_PIECES * _SORTED_BYTES}"
+        fits = f"LENGTH({before}) < {_LONGEST_PATH}"
         return f"IF({fits}, CONCAT({before}, {part}), {error})"
 
     def path_order(self, path: str) -> str:
-        starts = range(1, _PIECES * _SORTED_BYTES, _SORTED_BYTES)
-        return ", ".join(f"SUBSTRING({path}, {start}, {_SORTED_BYTES})" for start in starts)
+        starts = range(1, _LONGEST_PATH, _PIECE)
+        return ", ".join(f"SUBSTRING({path}, {start}, {_PIECE})" for start in starts)
 
 
 class MariaDBWalks(MySQLWalks):
