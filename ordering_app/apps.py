@@ -2,6 +2,7 @@ from typing import Any
 
 from django.apps import AppConfig
 from django.core.checks import CheckMessage, Tags, register
+from django.db.models.signals import post_migrate
 from django.utils.translation import pgettext_lazy
 
 
@@ -12,8 +13,10 @@ class OrderingAppConfig(AppConfig):
 
     def ready(self) -> None:
         from ordering_app import checks  # noqa: F401 (registers them)
+        from ordering_app.engine.repair.filling import fill_columns
 
         register(check_api, Tags.urls)
+        post_migrate.connect(fill_columns)
 
 
 def check_api(**kwargs: Any) -> list[CheckMessage]:

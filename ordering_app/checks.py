@@ -9,15 +9,20 @@ from typing import Any
 from django.apps import AppConfig, apps
 from django.conf import settings
 from django.core.checks import CheckMessage, Error, Tags, Warning, register
-from django.core.exceptions import ImproperlyConfigured
+from django.core.exceptions import FieldError, ImproperlyConfigured
 from django.db import connections, models, router
 
 from ordering_app._django import declaring
+from ordering_app._django.own_columns import over_own_columns
 from ordering_app.conf import DEFAULTS
-from ordering_app.engine.shape import KEY, Shape, shape_of
+from ordering_app.engine.column_base import StoredColumn
+from ordering_app.engine.shape import KEY, Shape, after_move_of, declared, has_lists, shape_of
 from ordering_app.engine.types import AnyQuerySet
+from ordering_app.engine.writing import keeping_sorted
 from ordering_app.managers import SortableQuerySet, TreeSortableQuerySet
 from ordering_app.models import Sortable
+
+_RULES = ("place_new_rows", "keep_sorted_by", "max_levels")
 
 
 @register()
@@ -41,16 +46,15 @@ def check_settings(**kwargs: Any) -> list[CheckMessage]:
 def check_models(
     app_configs: Sequence[AppConfig] | None = None, **kwargs: Any
 ) -> list[CheckMessage]:
-    return [
-        message
-        for config in (apps.get_app_configs() if app_configs is None else app_configs)
-        for model in config.get_models()
-        if issubclass(model, Sortable)
-        for message in _check_model(model)
-    ]
+    messages: list[CheckMessage] = []
+    for config in apps.get_app_configs() if app_configs is None else app_configs:
+        for model in config.get_models():
+            messages += _check_columns(model)
+            messages += _check_model(model) if issubclass(model, Sortable) else ()
+    return messages
 
 
-def _error(model: type[Sortable], number: int, problem: str, hint: str) -> Error:
+def _error(model: type[models.Model], number: int, problem: str, hint: str) -> Error:
     return Error(problem, hint, model, f"ordering_app.E{number:03}")
 
 
@@ -65,10 +69,13 @@ def _check_model(model: type[Sortable]) -> Iterator[CheckMessage]:
     if model is shape.model:
         yield from _check_table(model, shape)
         yield from _check_databases(model)
+        yield from _check_rules(model, shape)
         return
     holder = shape.model._meta.label
-    for name in ("order_with_respect_to", "validate_move"):
-        if inspect.getattr_static(model, name) != inspect.getattr_static(shape.model, name):
+    rules = [name for name in _RULES if declared(model, name) is not None]
+    rules += ["after_move"] if after_move_of(model) else []
+    for name in ("order_with_respect_to", "validate_move", *rules):
+        if inspect.getattr_static(model, name) != inspect.getattr_static(shape.model, name, None):
             problem = f"Its {name} has no effect, because it shares the lists of {holder}."
             yield _error(model, 3, problem, f"Define {name} on {holder}.")
 
@@ -107,7 +114,7 @@ def _follows_keys(shape: Shape, ordering: Sequence[object]) -> bool:
         expression = getattr(term, "expression", term)
         name = str(getattr(expression, "name", expression)).removeprefix("-")
         if name.partition("__")[0] not in constant:
-            return name == KEY
+            return name == KEY or name == getattr(shape.column("order"), "name", None)
     return False
 
 
@@ -122,11 +129,54 @@ def _check_table(model: type[Sortable], shape: Shape) -> Iterator[CheckMessage]:
     if parent and not (parent.many_to_one and parent.null and parent.related_model is model):
         hint = 'Define it as ForeignKey("self", null=True, blank=True, ...), or leave it out.'
         yield _error(model, 7, "'parent' is not a nullable foreign key to this model.", hint)
-    for names in shape.unique_field_sets:
-        missing = [f.name for f in shape.list_fields if names.isdisjoint({f.name, f.attname})]
-        if missing:
+    for fields in shape.unique_sets(shape.key):
+        if missing := [field.name for field in shape.list_fields if field not in fields]:
             problem = f"A unique constraint on {KEY!r} spans several lists, whose keys may repeat."
             yield _error(model, 8, problem, f"Add {' and '.join(missing)} to the constraint.")
+
+
+def _check_rules(model: type[Sortable], shape: Shape) -> Iterator[CheckMessage]:
+    place, levels = declared(model, "place_new_rows"), declared(model, "max_levels")
+    if place not in (None, "first", "last"):
+        yield _error(model, 12, f"place_new_rows is {place!r}.", 'Set it to "first" or "last".')
+    if levels is not None and shape.is_tree and not (type(levels) is int and levels > 0):
+        yield _error(model, 12, f"max_levels is {levels!r}.", "Set it to a whole number from 1.")
+    if levels is not None and not shape.is_tree:
+        yield _error(model, 12, "max_levels needs a tree.", "Inherit from TreeSortable.")
+    hint = 'Name the row\'s own columns, as for sort_by(), and a foreign key by its "_id" name.'
+    try:
+        for term in keeping_sorted.terms_of(shape):
+            over_own_columns(model, term)
+    except (FieldError, AttributeError, TypeError) as error:
+        yield _error(model, 12, f"keep_sorted_by has a bad term: {error}", hint)
+        return
+    fields = shape.sorted_fields
+    if bad := [f.name for f in fields if f is shape.key or f in shape.columns or f.generated]:
+        yield _error(
+            model, 12, f"keep_sorted_by reads {bad[0]!r}, which save() does not set.", hint
+        )
+    if shape.sorted_by and shape.new_rows_first:
+        problem = 'keep_sorted_by and place_new_rows = "first" both say where a new row goes.'
+        yield _error(model, 13, problem, "Remove one of them.")
+
+
+def _check_columns(model: type[models.Model]) -> Iterator[CheckMessage]:
+    columns = [field for field in model._meta.local_fields if isinstance(field, StoredColumn)]
+    try:
+        shape = shape_of(model) if columns and has_lists(model) else None
+    except ImproperlyConfigured:
+        return
+    for column in columns:
+        if shape is None or column not in shape.columns:
+            problem = f"{column.name!r} is a {type(column).__name__}, and needs a tree's own table."
+            yield _error(model, 10, problem, "Declare it on the model that inherits TreeSortable.")
+        elif column.kind == "path":
+            source = shape.column_sources[shape.columns.index(column)]
+            if source is None or source.generated or source is shape.key or source in shape.columns:
+                problem = f"The source of {column.name!r}, {column.source!r}, is no plain column."
+                yield _error(
+                    model, 11, problem, "Name a field of the same table, such as its slug."
+                )
 
 
 def _check_databases(model: type[Sortable]) -> Iterator[CheckMessage]:

@@ -6,7 +6,7 @@ of ``QuerySet`` itself is wrapped.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial, wraps
 from typing import Any
 
@@ -28,12 +28,7 @@ def wrap_bulk_create(
     QuerySet.bulk_create = bulk_create  # type: ignore[method-assign,assignment]
 
 
-def prepare_bulk_create(queryset: Any, rows: Iterable[Any]) -> str:
-    """Take Django's own first steps early, and return the database that it will write to.
-
-    A row then has the id of a related object that was saved after it was assigned.
-    """
-    for row in rows:
-        row._prepare_related_fields_for_save("bulk_create")
+def database_for_write(queryset: Any) -> str:
+    """Return the database that ``bulk_create()`` will write to, as its own first step does."""
     queryset._for_write = True
     return str(queryset.db)

@@ -56,14 +56,21 @@ class InterceptsSaves(models.Model):
     ) -> list[Sequence[object]]:
         do_insert, pk = super()._do_insert, manager.model._meta.pk  # type: ignore[misc]
         results: list[Sequence[object]] = []
+        inserted: dict[str, object] = {}
 
         def insert() -> object:
             results.extend(do_insert(manager, using, fields, returning_fields, raw))
+            inserted.update(vars(self))
             returned = dict(zip(returning_fields, results[0] if results else (), strict=False))
             return returned.get(pk, getattr(self, pk.attname))
 
         self._around_insert(manager.model, using, raw, insert)
-        return results
+        # Django sets what the INSERT returned, which must not undo what the hook has set since.
+        newer = {
+            name: value for name, value in vars(self).items() if inserted.get(name) is not value
+        }
+        names = [field.attname for field in returning_fields]
+        return [list(map(newer.get, names, row)) for row in results]
 
     def _do_update(self, base_qs: Any, using: Any, pk_val: Any, values: Any, *args: Any) -> Any:
         do_update = super()._do_update
@@ -76,12 +83,14 @@ class InterceptsSaves(models.Model):
         return self._around_update(base_qs.model, base_qs.db, self._raw, given, update)
 
 
-def prepare_related_fields(instance: models.Model, operation: str) -> None:
+def prepare_related_fields(
+    instance: Any, operation: str, fields: Sequence[models.Field[Any, Any]] | None = None
+) -> None:
     """Copy the ids of related objects that were saved after they were assigned.
 
-    Django does this only inside ``save()``, but the ids decide which lock to take before it.
+    Django does this only as it saves, but the ids decide which lock to take before that.
     """
-    instance._prepare_related_fields_for_save(operation)  # type: ignore[attr-defined]
+    instance._prepare_related_fields_for_save(operation, fields)
 
 
 @contextmanager

@@ -22,7 +22,8 @@ def names_parent(editor: Editor, values: Mapping[str, object]) -> bool:
 
 def changes_list(editor: Editor, row: Model, values: Mapping[str, object]) -> bool:
     """Tell whether a row, with these values, would leave the list that it was loaded in."""
-    return editor.list_of(row, values) != {**editor.list_of(row, {}), **loaded(row)}
+    old = {name: loaded(row).get(name, now) for name, now in editor.list_of(row, {}).items()}
+    return editor.list_of(row, values) != old
 
 
 def save(

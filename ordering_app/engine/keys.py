@@ -1,6 +1,6 @@
 """Arithmetic on sparse keys. Nothing here touches a database."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -69,16 +69,17 @@ def fill(
     return {row: new for (row, old), new in pairs if new is not None and new != old}
 
 
-def untie(
-    rows: Mapping[T, int], keep: Collection[T] = (), appended: Sequence[T] = ()
-) -> dict[T, int]:
-    """Return the keys to write so that no two rows of a whole list share one, or lack one.
+def without_ties(rows: Mapping[T, int], keep: Collection[T] = ()) -> dict[T, int | None]:
+    """Return a list's keys, with None for each that is missing, or that another row keeps.
 
-    The order stays. Of the rows that share a key, one in ``keep`` keeps it, if there is room.
-    The rows ``appended`` get keys at the end.
+    Of the rows that share a key, one in ``keep`` keeps it.
     """
     keepers = {key: row for row, key in rows.items()}
     keepers |= {key: row for row, key in rows.items() if row in keep}
     keepers.pop(UNPLACED, None)
-    held = {row: key if keepers.get(key) == row else None for row, key in rows.items()}
-    return fill(held | dict.fromkeys(appended))
+    return {row: key if keepers.get(key) == row else None for row, key in rows.items()}
+
+
+def untie(rows: Mapping[T, int], keep: Collection[T] = ()) -> dict[T, int]:
+    """Return the keys to write so that a whole list keeps its order, and has no tie."""
+    return fill(without_ties(rows, keep))

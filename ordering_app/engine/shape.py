@@ -2,15 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+import inspect
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any, cast
 
 from django.core.exceptions import FieldDoesNotExist, ImproperlyConfigured
 from django.db import models
+from django.db.models import F
 from django.db.models.options import Options
 
-from ordering_app.engine.types import AnyField, AnyQuerySet, Group, ListId, Pk, SortableModel
+from ordering_app.engine.column_base import StoredColumn
+from ordering_app.engine.types import (
+    AnyField,
+    AnyQuerySet,
+    Group,
+    ListId,
+    Pk,
+    SortableModel,
+    SortTerm,
+)
 from ordering_app.exceptions import OrderingError
 
 if TYPE_CHECKING:
@@ -44,6 +55,62 @@ class Shape:
             raise self._misdeclared(
                 "names a field twice, or names a tree's parent, which always counts"
             )
+        #: A tree's stored depth, path and order.
+        self.columns = [
+            field
+            for field in model._meta.local_concrete_fields
+            if self.is_tree and isinstance(field, StoredColumn)
+        ]
+
+    def column(self, kind: str) -> Any:
+        """Return the first stored column of a kind, or None."""
+        return next((column for column in self.columns if column.kind == kind), None)
+
+    @cached_property
+    def column_sources(self) -> list[AnyField | None]:
+        """The node's own field that each stored column follows from, if any."""
+        opts: Options[Any] = self.model._meta
+        fields = {name: f for f in opts.local_concrete_fields for name in (f.name, f.attname)}
+        return [(fields | {"pk": self.pk}).get(str(column.source)) for column in self.columns]
+
+    # The model's rules
+
+    @property
+    def new_rows_first(self) -> bool:
+        return bool(declared(self.model, "place_new_rows") == "first")
+
+    @property
+    def max_levels(self) -> int | None:
+        levels = declared(self.model, "max_levels")
+        return levels if self.is_tree and type(levels) is int else None
+
+    @property
+    def sorted_by(self) -> Sequence[SortTerm]:
+        terms = declared(self.model, "keep_sorted_by") or ()
+        return terms if isinstance(terms, list | tuple) else [terms]
+
+    @cached_property
+    def sorted_fields(self) -> list[AnyField]:
+        """The fields that ``keep_sorted_by`` reads. A system check reports a term that is bad."""
+        terms = [F(t.removeprefix("-")) if isinstance(t, str) else t for t in self.sorted_by]
+        names = models.Q(
+            *(t for t in terms if hasattr(t, "resolve_expression"))
+        ).referenced_base_fields
+        return [f for f in self.model._meta.local_concrete_fields if names & {f.name, f.attname}]
+
+    @cached_property
+    def watched_fields(self) -> list[AnyField]:
+        """The other fields whose change by ``save()`` can move a row, or renew a stored column."""
+        fields = [*filter(None, self.column_sources), *self.sorted_fields]
+        own = (self.pk, self.key, *self.list_fields)
+        return [field for field in dict.fromkeys(fields) if field not in own]
+
+    @cached_property
+    def tracked_fields(self) -> list[AnyField]:
+        """The fields whose loaded values an instance remembers, so that a change can be seen."""
+        return [*self.list_fields, *self.watched_fields]
+
+    # Fields and lists
 
     @cached_property
     def parent(self) -> models.ForeignKey[Any, Any]:
@@ -95,18 +162,19 @@ class Shape:
     def list_of(self, row: models.Model) -> ListId:
         return tuple(getattr(row, name) for name in self.list_attnames)
 
-    @cached_property
-    def unique_field_sets(self) -> list[set[str]]:
-        """The fields of each unique constraint that includes the key."""
-        opts = self.model._meta
-        sets = [set(fields) for fields in opts.unique_together]
-        for constraint in opts.constraints:
-            if isinstance(constraint, models.UniqueConstraint):
-                named = models.Q(*constraint.expressions).referenced_base_fields
-                sets.append({*constraint.fields, *named})
-        if self.key.unique:
-            sets.append({KEY})
-        return [fields for fields in sets if KEY in fields]
+    def unique_sets(self, field: AnyField, *, unconditional: bool = False) -> list[set[AnyField]]:
+        """Return the fields of each unique constraint that includes one."""
+        opts: Options[Any] = self.model._meta
+        sets = [*opts.unique_together, *([[field.name]] if field.unique else [])]
+        for each in opts.constraints:
+            if isinstance(each, models.UniqueConstraint) and not (
+                unconditional and (each.condition or each.expressions)
+            ):
+                sets.append([*each.fields, *models.Q(*each.expressions).referenced_base_fields])
+        found = (
+            {f for f in opts.concrete_fields if {f.name, f.attname} & {*names}} for names in sets
+        )
+        return [fields for fields in found if field in fields]
 
     def group_of(self, list_id: ListId) -> Group:
         return list_id[1:] if self.is_tree else list_id
@@ -124,7 +192,7 @@ class Shape:
 
     def replace(self, list_id: ListId, values: Mapping[str, object]) -> ListId:
         """Return ``list_id`` with some values, given by attname, replaced."""
-        return tuple({**self.lookups(list_id), **values}.values()) if values else list_id
+        return tuple(map(values.get, self.list_attnames, list_id)) if values else list_id
 
     def covering(self, lists: Iterable[ListId], only: Collection[str] | None = None) -> models.Q:
         """Return a filter for these lists, by all their fields or ``only`` some.
@@ -143,6 +211,24 @@ class Shape:
     def all_rows(self, using: str | None = None) -> AnyQuerySet:
         """Return every row, whatever the model's managers hide."""
         return models.QuerySet(self.model, using=using)
+
+
+def declared(model: type[models.Model], name: str) -> Any:
+    """Return a rule's value, or None. A field, a property or a method of that name is no rule."""
+    value = getattr(model, name, None)
+    return None if callable(value) or hasattr(value, "__get__") else value
+
+
+def after_move_of(model: type[models.Model]) -> Callable[[Any], object] | None:
+    """Return a model's ``after_move()``, if it is a class method that takes one argument."""
+    hook: Any = getattr(model, "after_move", None)
+    if getattr(hook, "__self__", None) is not model or hasattr(hook, "does_nothing"):
+        return None
+    try:
+        inspect.signature(hook).bind(None)
+    except TypeError:
+        return None
+    return cast("Callable[[Any], object]", hook)
 
 
 def has_lists(model: type[models.Model]) -> bool:

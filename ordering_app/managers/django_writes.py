@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
 from django.core.exceptions import FieldError
 from django.db import models
 
-from ordering_app._django.bulk_create import prepare_bulk_create, wrap_bulk_create
+from ordering_app._django.bulk_create import database_for_write, wrap_bulk_create
 from ordering_app._django.results import LoadsItsRows
 from ordering_app._django.slices import paired_values
 from ordering_app.engine.instances import NO_KEY, has_key, remember
@@ -36,17 +36,21 @@ def _create_and_append(
     rows = list(objs or ())
     new = [row for row in rows if not has_key(row)]
     if new and update_fields:  # Rows that are updated stay where they are.
-        update_fields = [name for name in update_fields if name != KEY]
+        ours = {KEY, *(column.name for column in shape_of(queryset.model).columns)}
+        update_fields = [name for name in update_fields if name not in ours]
     options = (batch_size, ignore_conflicts, update_conflicts, update_fields, *args)
     if not new:
         return create(rows, *options, **kwargs)
 
-    def write() -> list[Pk] | None:
-        create(rows, *options, **kwargs)
-        pks = [row.pk for row in new]
+    keyed = [row for row in rows if has_key(row)]
+
+    def save(batch: Sequence[models.Model]) -> list[Pk] | None:
+        create([*keyed, *batch], *options, **kwargs)
+        keyed.clear()
+        pks = [row.pk for row in batch]
         return None if ignore_conflicts or update_conflicts or None in pks else pks
 
-    inserts.insert(new, prepare_bulk_create(queryset, new), write)
+    inserts.insert(new, database_for_write(queryset), save, in_bulk=True)
     return rows
 
 
@@ -67,7 +71,7 @@ class WritesInOrder(LoadsItsRows[_Model]):
     ) -> int:
         rows, names = list(objs), list(fields)
         count = super().bulk_update(rows, names, *args, **kwargs)
-        for field in shape_of(self.model).list_fields if has_lists(self.model) else ():
+        for field in shape_of(self.model).tracked_fields if has_lists(self.model) else ():
             if field.name in names or field.attname in names:
                 for row in rows:
                     remember(row, {field.attname: getattr(row, field.attname)}, self.db)
@@ -93,7 +97,7 @@ class WritesInOrder(LoadsItsRows[_Model]):
         write = super().update_or_create
         if not has_lists(self.model):
             return write(defaults, create_defaults, **kwargs)
-        names = {n for f in shape_of(self.model).list_fields for n in (f.name, f.attname)}
+        names = {n for f in shape_of(self.model).tracked_fields for n in (f.name, f.attname)}
         found = RowResolver.for_write(self.filter(**kwargs)).queryset
         exists = found.exists()
         if exists and names.isdisjoint(defaults or ()):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import AsyncIterator, Iterator, Sequence
+from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
 from typing import Any, Self, TypeVar, cast
 
 from django.db import connections, models
@@ -14,13 +14,14 @@ from ordering_app.engine.shape import shape_of
 from ordering_app.engine.types import (
     UNSET,
     AnyQuerySet,
+    Into,
     OrderingOrName,
     Row,
     SortTerm,
     Unset,
     Versions,
 )
-from ordering_app.engine.writing import sorting
+from ordering_app.engine.writing import copying, outlines, sorting
 from ordering_app.engine.writing.changes import Change
 from ordering_app.managers.decorators import alters_data, in_thread
 from ordering_app.managers.lists import SortableQuerySet
@@ -36,6 +37,8 @@ YIELDED = (
     "with_child_count",
     "annotate_subtree",
     "as_tree",
+    "copy_subtrees",
+    "reorder_tree",
 )
 
 
@@ -158,5 +161,43 @@ class TreeSortableQuerySet(SortableQuerySet[_Model]):
             self, order_by, parent=parent, recursive=recursive, ordering=ordering
         )
         return self._run(sort, if_version)
+
+    @alters_data
+    def reorder_tree(
+        self,
+        outline: Sequence[Mapping[str, Any]],
+        parent: Row | None = None,
+        *,
+        ordering: OrderingOrName = None,
+        if_version: Versions = None,
+    ) -> Change:
+        """Give nodes an outline under ``parent``: ``[{"id": 1, "children": [{"id": 2}]}]``.
+
+        The nodes that it does not name keep their parents.
+        """
+        nodes = outlines.flatten(outline)
+        return self._run(outlines.OutlineOperation(self, nodes, parent, ordering), if_version)
+
+    @alters_data
+    def copy_subtrees(
+        self,
+        *,
+        parent: Row | Unset | None = UNSET,
+        into: Into | None = None,
+        before: Row | None = None,
+        after: Row | None = None,
+        position: int | None = None,
+        prepare: copying.Prepare | None = None,
+    ) -> dict[Any, _Model]:
+        """Copy these nodes and all below them, and return the copies by their originals' ids.
+
+        The place is given as to ``move()``. With none, each copy follows its original.
+        ``prepare(copy, original)`` may change each copy before it is saved.
+        """
+        operation = copying.CopyOperation(
+            self, prepare, parent=parent, into=into, before=before, after=after, position=position
+        )
+        operation.run()
+        return operation.copies
 
     asort_children = in_thread(sort_children)

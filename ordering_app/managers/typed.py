@@ -65,6 +65,8 @@ class SortableManager(models.Manager[_Model], Generic[_Model, _Rows]):
 class TreeSortableManager(SortableManager[_Model, _Tree[_Model]]):
     sort_children = _same(_Tree.sort_children)
     asort_children = _same(_Tree.asort_children)
+    reorder_tree = _same(_Tree.reorder_tree)
+    copy_subtrees = _same(_Tree.copy_subtrees)
     roots = _chained(_Tree.roots)
     in_tree_order = _chained(_Tree.in_tree_order)
     descendants = _chained(_Tree.descendants)

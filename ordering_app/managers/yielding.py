@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 from types import FunctionType
 from typing import Any, TypeVar
+
+from django.db import models
 
 _Class = TypeVar("_Class", bound=type)
 
@@ -31,3 +34,15 @@ def yielding(*names: str) -> Callable[[_Class], _Class]:
         return cls
 
     return decorate
+
+
+def inherit_hidden_fields(model: type[models.Model]) -> None:
+    """Give a model the fields of its abstract bases that Django left out for a method of ours."""
+    names = {
+        n for base in model.__mro__ for n, value in vars(base).items() if type(value) is _Yielding
+    }
+    for name in sorted(names):
+        first, *later = (vars(base)[name] for base in model.__mro__ if name in vars(base))
+        field = getattr(later[0], "field", None) if type(first) is _Yielding and later else None
+        if isinstance(field, models.Field) and field.model._meta.abstract:
+            model.add_to_class(name, copy.deepcopy(field))

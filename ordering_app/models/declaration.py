@@ -12,10 +12,13 @@ from django.dispatch import receiver
 from ordering_app._django import declaring
 from ordering_app._django.declaring import set_meta_option
 from ordering_app._django.foreign_keys import extend_related_manager, on_peer_fetch
+from ordering_app.engine.column_base import StoredColumn
 from ordering_app.engine.instances import note_loaded
-from ordering_app.engine.shape import KEY, Shape, shape_of
+from ordering_app.engine.shape import KEY, shape_of
 from ordering_app.engine.storage.named_store import scope_attnames
+from ordering_app.engine.types import AnyField
 from ordering_app.engine.values import fits_index
+from ordering_app.managers.yielding import inherit_hidden_fields
 from ordering_app.models.named import NamedOrdering
 from ordering_app.models.related import AddsAndRemoves, AddsByMoving
 from ordering_app.models.sortable import Sortable
@@ -24,6 +27,7 @@ from ordering_app.models.sortable import Sortable
 @receiver(class_prepared)
 def complete(sender: Any, **kwargs: Any) -> None:
     if issubclass(sender, Sortable):
+        inherit_hidden_fields(sender)
         _complete_sortable(sender)
     elif issubclass(sender, NamedOrdering) and not sender._meta.parents:
         _complete_ordering(sender)
@@ -38,7 +42,7 @@ def _complete_sortable(model: Any) -> None:
         shape = shape_of(model)
     except ImproperlyConfigured:
         return  # A system check reports it.
-    model._list_attnames = shape.list_attnames
+    model._tracked_attnames = tuple(field.attname for field in shape.tracked_fields)
     if isinstance(shape.pk, models.CompositePrimaryKey):
         return
     # A multi-table child gets an ordering too: Django passes on only that of its first base.
@@ -47,18 +51,21 @@ def _complete_sortable(model: Any) -> None:
         set_meta_option(model, "ordering", [*shape.list_attnames, KEY, last])
     if shape.model is not model:
         return
-    index = _index(shape)
-    if index not in opts.indexes:
-        set_meta_option(model, "indexes", [*opts.indexes, index])
+    _add_index(model, [*shape.list_fields, shape.key, shape.pk])
+    if order := shape.column("order"):
+        _add_index(model, [*shape.group_fields, order])
     for field in shape.list_fields:
         if field.many_to_one:
             extend_related_manager(field, AddsAndRemoves if field.null else AddsByMoving)
+    for field in shape.tracked_fields:
         on_peer_fetch(model, field.attname, note_loaded)
 
 
-def _index(shape: Shape) -> models.Index:
-    fields = [f.name for f in (*shape.list_fields, shape.key, shape.pk) if fits_index(f)]
-    return declaring.index_on(shape.model, list(dict.fromkeys(fields)))
+def _add_index(model: Any, fields: list[AnyField]) -> None:
+    names = [field.name for field in fields if isinstance(field, StoredColumn) or fits_index(field)]
+    index = declaring.index_on(model, list(dict.fromkeys(names)))
+    if index not in model._meta.indexes:
+        set_meta_option(model, "indexes", [*model._meta.indexes, index])
 
 
 def _complete_ordering(model: Any) -> None:

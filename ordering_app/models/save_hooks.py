@@ -11,6 +11,7 @@ from django.core.exceptions import NON_FIELD_ERRORS, ValidationError
 from django.db import models, router
 
 from ordering_app._django.saving import InterceptsSaves, UpdateValues, transaction_survives
+from ordering_app.engine.column_base import ColumnLimit
 from ordering_app.engine.instances import loaded
 from ordering_app.engine.repair import raw_saves
 from ordering_app.engine.shape import KEY, shape_of
@@ -20,7 +21,7 @@ from ordering_app.exceptions import InvalidMove
 
 class SavesInOrder(InterceptsSaves):
     _loaded: Mapping[str, Any] = MappingProxyType({})
-    _list_attnames: ClassVar[tuple[str, ...]] = ()
+    _tracked_attnames: ClassVar[tuple[str, ...]] = ()
 
     class Meta:
         abstract = True
@@ -28,10 +29,10 @@ class SavesInOrder(InterceptsSaves):
     @classmethod
     def from_db(cls, db: str | None, field_names: Any, values: Any, **kwargs: Any) -> Self:
         instance = super().from_db(db, field_names, values, **kwargs)
-        if cls._list_attnames:  # This runs for every row: a comprehension would be slower.
+        if cls._tracked_attnames:  # This runs for every row: a comprehension would be slower.
             own = instance.__dict__
             known = own["_loaded"] = {}
-            for name in cls._list_attnames:
+            for name in cls._tracked_attnames:
                 if name in own:
                     known[name] = own[name]
         return instance
@@ -47,16 +48,19 @@ class SavesInOrder(InterceptsSaves):
         super().refresh_from_db(using, names, *args, **kwargs)
         fresh = {
             field.attname: self.__dict__[field.attname]
-            for field in shape_of(type(self)).list_fields
+            for field in shape_of(type(self)).tracked_fields
             if field.attname in self.__dict__
             and (names is None or field.name in names or field.attname in names)
         }
         if fresh:
             self._loaded = {**loaded(self), **fresh}
 
+    def _not_validated(self, exclude: Collection[str] | None) -> set[str]:
+        """Add the fields whose values on the instance are never the ones that get saved."""
+        return {KEY, *(each.name for each in shape_of(type(self)).columns), *(exclude or ())}
+
     def clean_fields(self, exclude: Collection[str] | None = None, **kwargs: Any) -> None:
-        # Cleaning would turn NO_KEY into a given 0.
-        super().clean_fields({KEY, *(exclude or ())}, **kwargs)
+        super().clean_fields(self._not_validated(exclude), **kwargs)
 
     def validate_constraints(self, exclude: Collection[str] | None = None, **kwargs: Any) -> None:
         """Also report what save() would refuse, such as a cycle, as a field error.
@@ -65,7 +69,7 @@ class SavesInOrder(InterceptsSaves):
         """
         errors: dict[str, Any] = {}
         try:
-            super().validate_constraints({KEY, *(exclude or ())}, **kwargs)
+            super().validate_constraints(self._not_validated(exclude), **kwargs)
         except ValidationError as error:
             errors = error.update_error_dict(errors)
         using = router.db_for_write(type(self), instance=self)
@@ -73,7 +77,13 @@ class SavesInOrder(InterceptsSaves):
             saves.validate(self, using)
             raw_saves.validate(self, using)
         except InvalidMove as error:
-            fields = shape_of(type(self)).list_fields
+            shape = shape_of(type(self))
+            fields = shape.list_fields
+            if isinstance(error, ColumnLimit) and error.column.kind == "path":
+                fields = (
+                    *filter(None, [shape.column_sources[shape.columns.index(error.column)]]),
+                    *fields,
+                )
             name = next((f.name for f in fields if f.name not in (exclude or ())), NON_FIELD_ERRORS)
             errors.setdefault(name, []).append(ValidationError(str(error), code="invalid_move"))
         except (ValidationError, TypeError, ValueError):
@@ -82,8 +92,7 @@ class SavesInOrder(InterceptsSaves):
             raise ValidationError(errors)
 
     def validate_unique(self, exclude: Collection[str] | None = None, **kwargs: Any) -> None:
-        # The instance's key is never the one that gets saved.
-        super().validate_unique({KEY, *(exclude or ())}, **kwargs)
+        super().validate_unique(self._not_validated(exclude), **kwargs)
 
     def save_base(self, *args: Any, **kwargs: Any) -> None:
         using = kwargs.get("using") or router.db_for_write(type(self), instance=self)
@@ -104,7 +113,7 @@ class SavesInOrder(InterceptsSaves):
         elif raw:
             raw_saves.insert(self, using, lambda: shape.pk.to_python(insert()))
         else:
-            inserts.insert([self], using, lambda: [shape.pk.to_python(insert())])
+            inserts.insert([self], using, lambda rows: [shape.pk.to_python(insert())])
 
     def _around_update(
         self,
@@ -117,10 +126,11 @@ class SavesInOrder(InterceptsSaves):
         shape = shape_of(type(self))
         if table is not shape.model:
             return update(values)
-        ours = (shape.key, *shape.list_fields)
+        values = {field: value for field, value in values.items() if field not in shape.columns}
+        ours = (shape.key, *(shape.list_fields if raw else shape.tracked_fields))
 
         def save(place: Mapping[str, object]) -> object:
-            # The instance's own place may be stale, so the engine says what to write of it.
+            # The instance's own values of these may be stale, so the engine says which to write.
             others = {field: value for field, value in values.items() if field not in ours}
             return update(others | {f: place[f.attname] for f in ours if f.attname in place})
 

@@ -1,27 +1,31 @@
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 from django.db import models, router
 from django.utils.translation import pgettext_lazy
 
+from ordering_app._django.results import as_model
 from ordering_app.engine.instances import NO_KEY
 from ordering_app.engine.reading.arguments import RowResolver
 from ordering_app.engine.reading.positions import rows_before
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.store import Store
-from ordering_app.engine.types import AnyQuerySet, Into, OrderingOrName, Place, Row
+from ordering_app.engine.types import AnyQuerySet, Into, OrderingOrName, Place, Row, SortTerm
 from ordering_app.engine.writing import holding, moves, sorting
 from ordering_app.engine.writing.changes import Change, Move
 from ordering_app.managers import SortableManager
 from ordering_app.managers.decorators import alters_data
+from ordering_app.managers.yielding import yielding
 from ordering_app.models.save_hooks import SavesInOrder
 
 if TYPE_CHECKING:
     from ordering_app.models.named import NamedOrdering
 
 
+@yielding("after_move")
 class Sortable(SavesInOrder):
     """A row of a list whose order is set by hand.
 
@@ -31,6 +35,11 @@ class Sortable(SavesInOrder):
 
     #: The field, or fields, whose values split the rows into lists.
     order_with_respect_to: ClassVar[str | tuple[str, ...] | None] = None
+    # These rules have no default here, which would hide a field or a method of the same name.
+    #: Where a row goes that joins a list with no place given. By default it goes last.
+    place_new_rows: ClassVar[Literal["first", "last"]]
+    #: Keeps each list in this order. It takes what ``sort_by()`` takes, over the row's own columns.
+    keep_sorted_by: ClassVar[Sequence[SortTerm]]
 
     sort_key = models.BigIntegerField(
         pgettext_lazy("ordering", "order"), default=0, db_default=0, editable=False
@@ -49,6 +58,14 @@ class Sortable(SavesInOrder):
         """Raise ``InvalidMove`` to veto a move, a reorder or a sort.
 
         It runs under the list's lock, before anything is written.
+        """
+
+    @classmethod
+    def after_move(cls, change: Change) -> None:
+        """Update values of your own that follow from the order.
+
+        It runs once after each insert, move, reorder or sort, in that transaction and under its
+        lock. If it raises, nothing is changed.
         """
 
     @alters_data
@@ -115,9 +132,11 @@ class Sortable(SavesInOrder):
 
     def _neighbour(self, ordering: OrderingOrName, *, forward: bool) -> Self | None:
         store, place = self._locate(ordering)
-        rows = store.visible_past(place, forward=forward)
-        if self._meta.concrete_model is store.shape.model:  # A proxy's neighbours are proxies.
-            rows.model = rows.query.model = type(self)
+        return self._first_of(store.visible_past(place, forward=forward))
+
+    def _first_of(self, rows: AnyQuerySet) -> Self | None:
+        if self._meta.concrete_model is rows.model:  # A proxy's neighbours are proxies.
+            as_model(rows, type(self))
         return rows.first()
 
     def _locate(self, ordering: OrderingOrName) -> tuple[Store, Place]:
@@ -133,5 +152,6 @@ class Sortable(SavesInOrder):
 # Schema generators read the field's ``default``, and need a plain number there.
 Sortable._meta.get_field("sort_key").get_default = lambda: NO_KEY  # type: ignore[method-assign]
 
-# The engine skips the hook, and the queries for its argument, until it is overridden.
+# The engine skips these hooks, and the queries for their arguments, until they are overridden.
 Sortable.validate_move.__func__.allows_all = True  # type: ignore[attr-defined]
+Sortable.after_move.__func__.does_nothing = True  # type: ignore[attr-defined]

@@ -1,15 +1,14 @@
 from __future__ import annotations
 
-import copy
+from functools import partial
 from typing import ClassVar, Self, cast
 
-from django.db import models
-from django.db.models.signals import class_prepared
-from django.dispatch import receiver
+from django.db import models, router
 from django.utils.translation import pgettext_lazy
 
-from ordering_app.engine.reading.trees import ancestors, reads, relatives
+from ordering_app.engine.reading.trees import ancestors, reads, relatives, steps
 from ordering_app.engine.types import Into, OrderingOrName, Row
+from ordering_app.engine.writing import outlines
 from ordering_app.engine.writing.changes import Change
 from ordering_app.managers import TreeSortableManager, TreeSortableQuerySet
 from ordering_app.managers.decorators import alters_data
@@ -17,13 +16,13 @@ from ordering_app.managers.yielding import yielding
 from ordering_app.models.deletion import CASCADE_SUBTREE
 from ordering_app.models.sortable import Sortable
 
-#: Names that a project's other base classes may have used first.
-_YIELDED = ("siblings", "get_depth", "is_descendant_of")
 
-
-@yielding(*_YIELDED)
+@yielding("siblings", "get_depth", "is_descendant_of", "delete_keeping_children")
 class TreeSortable(Sortable):
     """A node of a tree. The children of each node are a list."""
+
+    #: No node lies deeper than this. 1 is the top level alone. By default there is no limit.
+    max_levels: ClassVar[int | None]
 
     parent = models.ForeignKey(
         "self",
@@ -91,15 +90,25 @@ class TreeSortable(Sortable):
         pk = reads.pk_of(relatives.tree_of(self), other)
         return pk is not None and pk in ancestors.pks_of(self)
 
+    def get_next(
+        self, *, ordering: OrderingOrName = None, depth_first: bool = False
+    ) -> Self | None:
+        """Return the next sibling or, with ``depth_first``, the next node in tree order."""
+        if not depth_first:
+            return super().get_next(ordering=ordering)
+        return self._first_of(steps.beyond(*self._locate(ordering), forward=True))
 
-@receiver(class_prepared)
-def _inherit_fields(sender: type[models.Model], **kwargs: object) -> None:
-    """Give a model the fields of its abstract bases that our names have kept from it."""
-    if not issubclass(sender, TreeSortable):
-        return
-    for name in _YIELDED:
-        bases = [base for base in sender.__mro__ if name in vars(base)]
-        if bases[0] is TreeSortable and bases[1:]:
-            field = getattr(vars(bases[1])[name], "field", None)
-            if isinstance(field, models.Field) and field.model._meta.abstract:
-                sender.add_to_class(name, copy.deepcopy(field))
+    def get_previous(
+        self, *, ordering: OrderingOrName = None, depth_first: bool = False
+    ) -> Self | None:
+        """Return the previous sibling or, with ``depth_first``, the previous node in tree order."""
+        if not depth_first:
+            return super().get_previous(ordering=ordering)
+        return self._first_of(steps.beyond(*self._locate(ordering), forward=False))
+
+    @alters_data
+    def delete_keeping_children(self, using: str | None = None) -> tuple[int, dict[str, int]]:
+        """Delete this node alone. Its children take its place, in their order."""
+        using = using or router.db_for_write(type(self), instance=self)
+        delete = self.delete if using == self._state.db else partial(self.delete, using=using)
+        return outlines.delete_keeping_children(self, self._all_rows().using(using), delete)

@@ -3,7 +3,7 @@ import inspect
 import pytest
 from django.db.models import QuerySet
 
-from ordering_app._django.bulk_create import prepare_bulk_create, wrap_bulk_create
+from ordering_app._django.bulk_create import database_for_write, wrap_bulk_create
 from ordering_app.engine.shape import has_lists
 from tests.testapp.models import Board, Card
 
@@ -36,8 +36,5 @@ def test_preparing_fills_in_ids_and_picks_the_database_for_writes(settings):
         def db_for_read(self, model, **hints):
             return "other"
 
-    card = Card(board=Board())
-    card.board.save()
     settings.DATABASE_ROUTERS = [Router()]
-    assert prepare_bulk_create(Card.objects.all(), [card]) == "default", "_for_write has changed"
-    assert card.board_id == card.board.pk, "_prepare_related_fields_for_save() has changed"
+    assert database_for_write(Card.objects.all()) == "default", "_for_write has changed"

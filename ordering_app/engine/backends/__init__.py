@@ -35,6 +35,11 @@ def backend_of(connection: BaseDatabaseWrapper) -> Backend:
 # Drivers differ in which subclass of DatabaseError they raise, so only an error's code is read.
 
 
+def ascii_collation(connection: BaseDatabaseWrapper) -> str | None:
+    """Return the collation that compares ASCII text byte by byte. This does not connect."""
+    return _BACKENDS.get(connection.vendor, Backend).ascii_collation
+
+
 def lost_race(error: BaseException) -> bool:
     """Tell whether the database ended the transaction in favour of another."""
     return isinstance(error, DatabaseError) and any(

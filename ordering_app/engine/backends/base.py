@@ -47,6 +47,8 @@ class Expected(NamedTuple):
 class Backend(abc.ABC):
     #: Whether ``(key, pk) > (a, b)`` seeks an index by itself.
     seeks_pairs = False
+    #: The collation that compares ASCII text byte by byte, unless the default one does.
+    ascii_collation: str | None = None
     #: Whether a column of an outer query can bound the range of an index, as a constant can.
     seeks_by_outer_row = True
     #: Whether ``IS NULL`` fixes a column of an index, so that the next ones give the order.
@@ -232,6 +234,12 @@ class Backend(abc.ABC):
         for (pairs, params), size in self.pair_batches(field.model._meta.pk, numbers):
             statement = self._update_from(*names, pairs), params
             self.write(statement, self._assigned(field, (pairs, params), size))
+
+    @abc.abstractmethod
+    def assign_columns(
+        self, fields: Sequence[AnyField], rows: Mapping[Pk, Sequence[object]]
+    ) -> None:
+        """Give each row its own values of some fields. Each is text, an integer or None."""
 
     def _names(self, field: AnyField) -> tuple[str, str, str]:
         """Return a field's table, that table's primary key, and the field's column."""

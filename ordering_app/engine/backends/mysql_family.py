@@ -5,7 +5,7 @@ from __future__ import annotations
 import abc
 import json
 import re
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from django.db import DatabaseError
@@ -14,6 +14,7 @@ from django.db.models import Expression, Func, TextField
 from ordering_app.engine.backends.base import MAX_PARAMETERS, Backend
 from ordering_app.engine.keys import UNPLACED
 from ordering_app.engine.types import AnyField, Fragment, Pk
+from ordering_app.engine.values import is_integer
 from ordering_app.exceptions import OrderingError
 
 #: A quarter of MariaDB's default ``max_allowed_packet``.
@@ -60,6 +61,7 @@ class MySQLFamily(Backend, abc.ABC):
     """The driver interpolates on the client, so a statement is limited in bytes alone."""
 
     seeks_by_outer_row = False
+    ascii_collation = "ascii_bin"
     # A scan of the table would wait for the rows of other lists.
     join_by_key = "STRAIGHT_JOIN {table} t FORCE INDEX (PRIMARY) ON t.{pk} = v.i"
     #: The sort key of ``i``. Only trailing spaces may keep those of equal texts apart.
@@ -100,7 +102,13 @@ class MySQLFamily(Backend, abc.ABC):
         return text, params
 
     def pairs(self, field: AnyField, items: Iterable[tuple[Any, int]]) -> Fragment:
-        kind, value, data = str(field.rel_db_type(self.connection)), "i", _json(list(items))
+        return self._table(field, list(items), {"k": "bigint"})
+
+    def _table(
+        self, field: AnyField, rows: Sequence[object], others: Mapping[str, str]
+    ) -> Fragment:
+        """Return a derived table whose first column, ``i``, holds values of a field."""
+        kind, value, data = str(field.rel_db_type(self.connection)), "i", _json(rows)
         self._require_room(data)
         if kind == "uuid":
             kind, value = "char(36)", "CAST(i AS uuid)"
@@ -109,11 +117,25 @@ class MySQLFamily(Backend, abc.ABC):
             collation = self._collation(field)
             kind += f" CHARACTER SET {collation.partition('_')[0]} COLLATE {collation}"
         # The limit makes it a table that can be given an index.
-        return (
-            f"(SELECT {value} AS i, k FROM JSON_TABLE(%s, '$[*]' COLUMNS "
-            f"(i {kind} PATH '$[0]', k bigint PATH '$[1]')) j LIMIT {UNPLACED})",
-            [data],
+        kinds = enumerate({"i": kind, **others}.items())
+        columns = ", ".join(f"{name} {each} PATH '$[{at}]'" for at, (name, each) in kinds)
+        table = f"JSON_TABLE(%s, '$[*]' COLUMNS ({columns})) j"
+        return f"(SELECT {value} AS i, {', '.join(others)} FROM {table} LIMIT {UNPLACED})", [data]
+
+    def assign_columns(
+        self, fields: Sequence[AnyField], rows: Mapping[Pk, Sequence[object]]
+    ) -> None:
+        (table, column, _name), pk = self._names(fields[0]), fields[0].model._meta.pk
+        text = "longtext CHARACTER SET utf8mb4"
+        kinds = {f"c{at}": "bigint" if is_integer(f) else text for at, f in enumerate(fields)}
+        assignments = ", ".join(
+            f"t.{self.quote(f.column)} = v.c{at}" for at, f in enumerate(fields)
         )
+        join = self.join_by_key.format(table=table, pk=column)
+        items = [(i, *own) for i, own in zip(self.prepared(pk, rows), rows.values(), strict=True)]
+        for part in self.parts(items):
+            source, params = self._table(pk, items[part], kinds)
+            self.execute(f"UPDATE {source} v {join} SET {assignments}", params)
 
     def _collation(self, field: AnyField) -> str:
         """Ask, as a column has whatever its table's default was when it was made."""

@@ -2,7 +2,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -48,6 +48,7 @@ def _column(field: AnyField, using: str) -> tuple[str, str | None, bool]:
 
 class PostgreSQL(Backend):
     seeks_pairs = True
+    ascii_collation = "C"
     null_fixes_column = False
     # The map is built once. A join, misjudged, would number the list once per row.
     pair_lookup = (
@@ -109,6 +110,26 @@ class PostgreSQL(Backend):
         array, params = self._array(field, pks)
         table = f"(SELECT * FROM unnest({array}, %s::bigint[]) u (i, k))"
         return table, [*params, _integers(numbers)]
+
+    def assign_columns(
+        self, fields: Sequence[AnyField], rows: Mapping[Pk, Sequence[object]]
+    ) -> None:
+        table, pk, _column = self._names(fields[0])
+        names = [f"c{at}" for at in range(len(fields))]
+        assignments = ", ".join(
+            f"{self.quote(field.column)} = v.{name}{'::bigint' if is_integer(field) else ''}"
+            for field, name in zip(fields, names, strict=True)
+        )
+        # The server parses JSON more quickly than the driver binds an array of texts.
+        lists = ", ".join(["json_array_elements_text(%s::json)"] * len(fields))
+        pks, values = list(rows), list(rows.values())
+        for part in self.parts(pks):
+            array, params = self._array(fields[0].model._meta.pk, pks[part])
+            source = f"ROWS FROM (unnest({array}), {lists}) v (i, {', '.join(names)})"
+            params += [json.dumps(column) for column in zip(*values[part], strict=True)]
+            self.execute(
+                f"UPDATE {table} t SET {assignments} FROM {source} WHERE t.{pk} = v.i", params
+            )
 
     def _count_written(self, statement: Fragment, stored: Fragment) -> int:
         sql, params = statement

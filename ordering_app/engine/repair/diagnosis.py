@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import TYPE_CHECKING, Literal
 
-from django.db.models import Exists, OuterRef
+from django.db.models import Exists, OuterRef, Q
 
 from ordering_app.engine import keys
 from ordering_app.engine.storage import versions
 from ordering_app.engine.storage.named_store import scope_of
 from ordering_app.engine.storage.store import Store
-from ordering_app.engine.types import AnyQuerySet, ListId, Pk, Place
-from ordering_app.engine.writing import rules
+from ordering_app.engine.types import AnyQuerySet, Group, ListId, Pk, Place
+from ordering_app.engine.writing import columns, keeping_sorted, rules
 
 if TYPE_CHECKING:
     from ordering_app.models import NamedOrdering
@@ -45,6 +47,26 @@ def bad_lists(
         if count % _PROGRESS_EVERY == 0:
             progress(count)
     return found
+
+
+def unsorted_lists(store: Store) -> list[ListId]:
+    """Return the lists that are not in the order of ``keep_sorted_by``."""
+    if not store.shape.sorted_by:
+        return []
+    order = (*store.shape.list_attnames, *keeping_sorted.terms_of(store.shape), *store.order)
+    pairs = pairwise(store.read(store.rows().order_by(*order)))
+    found = (a.list for a, b in pairs if a.key > b.key and store.same_list(a.list, b.list))
+    return list(dict.fromkeys(found))
+
+
+def stale_trees(store: Store) -> dict[Group, int]:
+    """Return how many nodes of each group have a wrong depth, path or order stored."""
+    if not store.shape.columns:
+        return {}
+    found = columns.read(store, Q())
+    values = columns.derive(store, found)
+    stale = (node for node in found if node.stored != values[node.pk])
+    return Counter(store.shape.group_of(node.list) for node in stale)
 
 
 def nodes(store: Store) -> dict[Pk | None, Place]:

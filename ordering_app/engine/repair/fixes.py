@@ -11,17 +11,19 @@ from operator import attrgetter
 from typing import TYPE_CHECKING
 
 from django.db import transaction
+from django.db.models import Q
 
 from ordering_app.engine import keys
+from ordering_app.engine.reading.lists import whole_lists
 from ordering_app.engine.repair import diagnosis
 from ordering_app.engine.storage import versions
+from ordering_app.engine.storage.locks import Locks
 from ordering_app.engine.storage.querysets import having
 from ordering_app.engine.storage.store import Store
-from ordering_app.engine.types import ListId, Pk, Place, under
-from ordering_app.engine.writing import gaps, ordering_rows, rules, saves
+from ordering_app.engine.types import Group, ListId, Pk, Place, under
+from ordering_app.engine.writing import columns, gaps, keeping_sorted, ordering_rows, rules, saves
 from ordering_app.engine.writing.changes import Plan
 from ordering_app.engine.writing.operation import Operation
-from ordering_app.engine.writing.sorting import whole_lists
 
 if TYPE_CHECKING:
     from ordering_app.models import NamedOrdering
@@ -31,6 +33,7 @@ class _Repair(Operation):
     """Writes whatever ``look`` plans under the lock, and asks no rule."""
 
     action = "move"
+    chooses_order = False
 
     def __init__(self, store: Store, lists: Collection[ListId], look: Callable[[], Plan]) -> None:
         super().__init__(store.shape.model, store, store.shape.groups_of(lists))
@@ -64,6 +67,19 @@ def respace(store: Store, list_id: ListId) -> None:
     rekey(store, list_id, lambda rows: keys.fill(dict.fromkeys(rows)))
 
 
+def sort(store: Store, lists: Collection[ListId]) -> None:
+    """Put some lists in the order of ``keep_sorted_by``."""
+    repair = _Repair(store, lists, lambda: keeping_sorted.sort(store, lists))
+    repair.action = "sort"
+    repair.run()
+
+
+def renew_columns(store: Store, group: Group) -> None:
+    """Store the right depth, path and order in the whole tree of a group."""
+    nodes = Q(*zip(store.shape.group_attnames, group, strict=True))
+    Locks(store, [group]).hold(lambda: columns.renew(store, nodes), between_lists=False)
+
+
 def break_cycle(store: Store, cycle: Sequence[Place]) -> None:
     """Move a cycle's first node to the end of the top level."""
 
@@ -72,7 +88,7 @@ def break_cycle(store: Store, cycle: Sequence[Place]) -> None:
         for still in diagnosis.cycles({node.link: node for node in places}):
             node = min(still, key=attrgetter("pk"))
             plan = saves.arrival(store, node, under(None, node.list))
-            plan.keys = gaps.at_end(store, plan.targets)
+            plan.keys = gaps.for_new_rows(store, plan.targets)
             return plan
         return Plan()
 

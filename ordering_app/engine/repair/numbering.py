@@ -13,6 +13,7 @@ from django.db.backends.base.base import BaseDatabaseWrapper
 from ordering_app._django.querysets import forwards
 from ordering_app.engine import keys
 from ordering_app.engine.backends import backend_of
+from ordering_app.engine.column_base import StoredColumn
 from ordering_app.engine.reading.arguments import RowResolver
 from ordering_app.engine.shape import KEY, shape_of
 from ordering_app.engine.types import AnyField, AnyQuerySet, ListId, OrderingOrName, SortTerm
@@ -34,6 +35,10 @@ def fill_keys(
     pks = dict.fromkeys(rows.values_list(pk, flat=True).iterator(5000))
     backend = backend_of(connection)
     backend.assign(key, dict(zip(pks, keys.fresh(len(pks)), strict=True)))
+    # A stored order follows from the keys. It is filled again when ``migrate`` ends.
+    fields = key.model._meta.local_concrete_fields
+    if orders := [f.attname for f in fields if isinstance(f, StoredColumn) and f.kind == "order"]:
+        models.QuerySet(key.model, using=connection.alias).update(**dict.fromkeys(orders))
     backend.run_deferred_checks()
 
 

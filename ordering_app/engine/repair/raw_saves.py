@@ -9,6 +9,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import TypeVar
 
 from django.db import OperationalError, models
@@ -16,6 +17,7 @@ from django.db import OperationalError, models
 from ordering_app._django.commit_hooks import commit_hooks
 from ordering_app.engine import keys
 from ordering_app.engine.instances import has_key
+from ordering_app.engine.reading.lists import by_list
 from ordering_app.engine.reading.orderings import orderings_for
 from ordering_app.engine.repair import diagnosis, fixes
 from ordering_app.engine.shape import KEY, shape_of
@@ -25,7 +27,7 @@ from ordering_app.engine.storage.querysets import having
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import AnyField, ListId, Pk, Place
 from ordering_app.engine.values import as_stored
-from ordering_app.engine.writing import gaps, rules, saves, sorting
+from ordering_app.engine.writing import columns, gaps, rules, saves
 
 T = TypeVar("T")
 
@@ -43,6 +45,7 @@ def insert(instance: models.Model, using: str, write: Callable[[], Pk]) -> None:
         _begin_writing(store)
         list_id = tuple(map(as_stored, shape.list_fields, shape.list_of(instance)))
         setattr(instance, KEY, _last_key(store, list_id))
+    vars(instance).update(dict.fromkeys(column.attname for column in shape.columns))
     _note(store, write())
 
 
@@ -67,7 +70,10 @@ def update(
 
     _begin_writing(store)
     if (guess := move()) is None:
-        return write({})
+        result = write({})
+        if result and shape.watched_fields:
+            _note(store, pk)
+        return result
     locks = Locks(store, shape.groups_of([guess[0].list, guess[1]]))
     alone = not store.connection.in_atomic_block
 
@@ -121,6 +127,13 @@ class _Noted:
             _mend_parents(store, pks)
         _mend_keys(store, pks)
         rows = store.rows().filter(store.having(pks))
+        if store.shape.sorted_by or store.shape.columns:
+            lists = {place.list for place in store.places(pks)}
+            if store.shape.sorted_by:
+                fixes.sort(store, lists)
+            if store.shape.columns:  # Inserts took no lock, so a parent may have moved meanwhile.
+                renew = partial(columns.renew, store, columns.subtrees(store, pks))
+                Locks(store, store.shape.groups_of(lists)).hold(renew, between_lists=False)
         for ordering in orderings_for(rows) if store.shape.ordering_model else ():
             # An ordering without any key may have them all in the next fixture.
             if ordering._keys._base_manager.using(store.using).filter(ordering=ordering).exists():
@@ -136,6 +149,8 @@ def _noted(store: Store) -> _Noted | None:
 
 
 def _note(store: Store, pk: Pk) -> None:
+    if store.shape.columns:  # Ties are left for the commit, as a later row may undo them.
+        columns.renew(store, columns.subtrees(store, [pk]), untie=False)
     if noted := _noted(store):
         noted.pks.add(pk)
     elif store.connection.in_atomic_block or store.connection.get_autocommit():
@@ -169,7 +184,7 @@ def _mend_keys(store: Store, pks: Collection[Pk]) -> None:
     held = [place.key for place in places]
     rows = rows.filter(store.shape.covering(place.list for place in places))
     near = rows.alias(_key=store.key).filter(_key__range=(min(held), max(held)))
-    found = sorting.by_list(store, store.read(near.order_by(*store.shape.list_attnames)))
+    found = by_list(store, store.read(near.order_by(*store.shape.list_attnames)))
     own = store.same_lists([*found, *(place.list for place in places)])
     for list_id in {own[place.list] for place in places} & found.keys():
         if len(set(found[list_id].values()) - {keys.UNPLACED}) < len(found[list_id]):

@@ -24,6 +24,8 @@ class _OneOf(Lookup):
     prepare_rhs = False
 
     def as_sql(self, compiler: SQLCompiler, connection: BaseDatabaseWrapper) -> tuple[str, Any]:
+        if not self.rhs:  # Negated, IN (NULL) would match no row either.
+            raise EmptyResultSet
         column, before = compiler.compile(self.lhs)
         values, params = backend_of(connection).one_of(self.lhs.output_field, self.rhs)
         return f"{column} {values}", (*before, *params)

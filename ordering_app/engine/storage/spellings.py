@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from typing import Any
 
 from ordering_app.engine.backends.base import Backend
 from ordering_app.engine.types import AnyField
+from ordering_app.engine.values import is_text
 
 
 def _texts(backend: Backend, field: AnyField, values: Collection[object]) -> list[str]:
@@ -22,6 +24,21 @@ def keys(backend: Backend, field: AnyField, values: Collection[object]) -> dict[
     if not values or backend.collated(field) is None:
         return {}
     return dict(zip(values, backend.text_keys(field, _texts(backend, field, values)), strict=True))
+
+
+def as_known(
+    backend: Backend, field: AnyField, known: Collection[Any], values: Iterable[object]
+) -> dict[Any, Any]:
+    """Map those values that are other spellings of a ``known`` one to that one.
+
+    Under a case-insensitive collation, a child may store "A" for the parent "a".
+    """
+    others = {value for value in values if value is not None and value not in known}
+    if not others or not is_text(field, backend.connection):
+        return {}
+    return first_equal(
+        backend, field, [*(each for each in known if isinstance(each, str)), *others]
+    )
 
 
 def first_equal(

@@ -364,7 +364,9 @@ class Store:
             values = self.list_values(lists[pk]) if lists else {}
             self.update({pk: {self.shape.key: key, **values}})
             return
-        if self.shape.unique_field_sets:
+        if not keys:
+            return
+        if self.shape.unique_sets(self.shape.key):
             # A unique constraint is checked row by row, so the old keys must get out of the way.
             self.backend.assign(self.shape.key, {pk: PARKING + n for n, pk in enumerate(keys)})
         self.update({pk: self.list_values(list_id) for pk, list_id in lists.items()})

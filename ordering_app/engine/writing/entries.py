@@ -19,6 +19,7 @@ from ordering_app._django.through_columns import ThroughColumn
 from ordering_app.engine import keys
 from ordering_app.engine.reading.arguments import RowResolver
 from ordering_app.engine.reading.entry_order import order_terms
+from ordering_app.engine.reading.lists import KeysByList, by_list
 from ordering_app.engine.shape import KEY, has_lists, shape_of
 from ordering_app.engine.storage.locks import Locks
 from ordering_app.engine.storage.querysets import having
@@ -31,7 +32,7 @@ from ordering_app.engine.writing.changes import Change, Plan
 from ordering_app.engine.writing.lining_up import line_up
 from ordering_app.engine.writing.operation import Operation
 from ordering_app.engine.writing.sort_terms import nulls_last
-from ordering_app.engine.writing.sorting import KeysByList, by_list, exchange
+from ordering_app.engine.writing.sorting import exchange
 from ordering_app.exceptions import InvalidMove
 
 #: The entries' two foreign keys: to a manager's own instance, then to the rows that it gives.
@@ -187,7 +188,10 @@ class Entries:
             found = self.of(owner).order_by(*order)
             pairs = list(found.values_list(self.target.attname, shape.pk.attname))
             new = {pk for target, pk in pairs if self.target.get_prep_value(target) in added}
-            return line_up(lists, self._matched(targets, pairs), new)
+            result, wanted = Plan(), self._matched(targets, pairs)
+            for list_id, current in lists.items():
+                line_up(result, list_id, current, [pk for pk in wanted if pk in current], new)
+            return result
 
         _Exchange(self, "reorder", self._groups(owner), lambda: store.read(rows), plan).run()
 

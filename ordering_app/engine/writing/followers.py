@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, cast
 
 from django.db.models import OuterRef, Subquery
 
-from ordering_app.engine import keys
 from ordering_app.engine.backends.walks import walks_of
 from ordering_app.engine.shape import KEY
 from ordering_app.engine.storage.named_store import scope_attnames, scope_of, write_keys
@@ -40,7 +39,7 @@ def follow(store: Store, plan: Plan, replaced: Replaced) -> None:
     if regrouped and scope_attnames(model):
         _change_orderings(store, model, regrouped)
     # A child that only joins its parent's group keeps its place among that parent's children.
-    append(
+    add_keys(
         store,
         {
             row.pk: target
@@ -72,7 +71,7 @@ def keys_of(store: Store, model: type[NamedOrdering], pks: Collection[Pk]) -> An
 def _orderings_by_group(
     store: Store, model: type[NamedOrdering], groups: Iterable[Group]
 ) -> dict[Group, list[NamedOrdering]]:
-    """Return the orderings that cover each group. Each has its highest key as ``last_key``."""
+    """Return the orderings that cover each group. Each has its outermost key as ``end_key``."""
     shape, names = store.shape, scope_attnames(model)
     # As lists, they can be compared by the columns' collations.
     blank = (None,) * len(shape.list_fields)
@@ -82,9 +81,10 @@ def _orderings_by_group(
         )
         for group in groups
     }
-    last = model._keys._base_manager.filter(ordering=OuterRef("pk")).order_by(f"-{KEY}")
+    own = model._keys._base_manager.filter(ordering=OuterRef("pk"))
+    end = own.order_by(KEY if shape.new_rows_first else f"-{KEY}")
     found = model._base_manager.using(store.using).filter(shape.covering(scopes.values(), names))
-    found = found.annotate(last_key=Subquery(last.values(KEY)[:1]))
+    found = found.annotate(end_key=Subquery(end.values(KEY)[:1]))
     covered = {ordering: shape.replace(blank, scope_of(ordering)) for ordering in found}
     same = store.same_lists([*scopes.values(), *covered.values()])
     by_scope: dict[ListId, list[NamedOrdering]] = {}
@@ -107,8 +107,8 @@ def _change_orderings(store: Store, model: type[NamedOrdering], rows: Mapping[Pk
         write_keys(store, model, {(ordering, pk): default[pk] for ordering, pk in missing})
 
 
-def append(store: Store, rows: Mapping[Pk, ListId]) -> None:
-    """Put rows last in their lists, in every named ordering but the store's own."""
+def add_keys(store: Store, rows: Mapping[Pk, ListId]) -> None:
+    """Put rows last, or first, in their lists in every named ordering but the store's own."""
     shape, model = store.shape, store.shape.ordering_model
     if model is None or not rows:
         return
@@ -119,11 +119,12 @@ def append(store: Store, rows: Mapping[Pk, ListId]) -> None:
             if ordering != store.ordering:
                 blocks.setdefault(ordering, []).append(pk)
     new: dict[tuple[Pk, Pk], int] = {}
+    spot = gaps.START if shape.new_rows_first else gaps.END
     for ordering, pks in blocks.items():
-        # The highest key of the whole ordering is past any one list's, and is indexed.
-        placed = keys.fill(dict.fromkeys(pks), vars(ordering)["last_key"])
+        # The outermost key of the whole ordering is past any one list's, and is indexed.
+        placed = gaps.past_end(pks, vars(ordering)["end_key"], spot)
         for list_id in () if placed else {rows[pk] for pk in pks}:
             block = [pk for pk in pks if rows[pk] == list_id]
-            placed |= gaps.make_room(store.in_ordering(ordering), list_id, block, gaps.END)
+            placed |= gaps.make_room(store.in_ordering(ordering), list_id, block, spot)
         new |= {(ordering.pk, pk): key for pk, key in placed.items()}
     write_keys(store, model, new)

@@ -4,26 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
-from django.db.models import Max
+from django.db.models import Max, Min
 
 from ordering_app.engine import keys
 from ordering_app.engine.shape import KEY
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import ListId, Pk, Place
 
-T = TypeVar("T")
-
 
 class Spot(NamedTuple):
-    """Just before or after an anchor. Before no anchor is the end of the list."""
+    """Just before or after an anchor. Before no anchor is the end, and after none the start."""
 
     anchor: Place | None = None
     after: bool = False
 
 
-END = Spot()
+END, START = Spot(), Spot(after=True)
 
 
 def fit(
@@ -53,9 +51,11 @@ def make_room(store: Store, target: ListId, pks: Sequence[Any], spot: Spot) -> d
 
     def side(radius: int, *, forward: bool) -> list[Place]:
         # The rows on one side of the spot, nearest first, with any moving ones among them.
-        if anchor is None and forward:
+        if anchor is None and forward != spot.after:
             return []
         own = [anchor] if anchor and forward != spot.after else []
+        if own and not radius and own[0].pk not in moving:
+            return own
         return own + store.scan(target, anchor, forward=forward, limit=radius + 1 + len(pks))
 
     radius = 0
@@ -77,24 +77,31 @@ def _leading(rows: list[Place], moving: Collection[Pk]) -> list[Pk]:
     return [row.pk for row in rows[:end]]
 
 
-def at_end(store: Store, targets: Mapping[T, ListId]) -> dict[T | Pk, int]:
-    """Return the keys that put rows last in lists that they are not in yet, in the order given.
+def for_new_rows(store: Store, targets: Mapping[Any, ListId]) -> dict[Any, int]:
+    """Return keys for rows that join lists with no place given, in the default order.
 
-    This is for the default order. A row that has no primary key yet may be any object.
+    They go last in the order given, or first if ``place_new_rows`` says so. A row that has no
+    primary key yet may be any object.
     """
-    lists = set(targets.values())
-    if len(lists) == 1:
-        return make_room(store, lists.pop(), list(targets), END)
+    lists, first = set(targets.values()), store.shape.new_rows_first
+    spot = START if first else END
+    if len(lists) <= 1:
+        return make_room(store, lists.pop(), list(targets), spot) if lists else {}
     rows = store.rows().filter(store.shape.covering(lists)).order_by()
-    ends = rows.values_list(*store.shape.list_attnames).annotate(Max(KEY))
-    stored = {tuple(values): key for *values, key in ends}
+    found = rows.values_list(*store.shape.list_attnames).annotate((Min if first else Max)(KEY))
+    stored = {tuple(values): key for *values, key in found}
     same = store.same_lists([*targets.values(), *stored])
-    last = {same[list_id]: key for list_id, key in stored.items()}
-    blocks: dict[ListId, list[T]] = {}
+    ends = {same[list_id]: key for list_id, key in stored.items()}
+    blocks: dict[ListId, list[Any]] = {}
     for row, list_id in targets.items():
         blocks.setdefault(same[list_id], []).append(row)
     new: dict[Any, int] = {}
     for list_id, block in blocks.items():
-        fitted = keys.fill(dict.fromkeys(block), last.get(list_id))
-        new.update(fitted or make_room(store, list_id, block, END))
+        new |= past_end(block, ends.get(list_id), spot) or make_room(store, list_id, block, spot)
     return new
+
+
+def past_end(rows: Sequence[Any], key: int | None, spot: Spot) -> dict[Any, int]:
+    """Return keys beyond the last or the first of a list, or nothing if there is no room."""
+    found = keys.between(*((None, key) if spot.after else (key, None)), len(rows))
+    return {} if found is None else dict(zip(rows, found, strict=True))

@@ -6,42 +6,43 @@ from bisect import bisect_left
 from collections.abc import Collection, Mapping, Sequence
 
 from ordering_app.engine import keys
-from ordering_app.engine.types import Pk
+from ordering_app.engine.types import ListId, Pk
 from ordering_app.engine.writing.changes import Plan
-from ordering_app.engine.writing.sorting import KeysByList
 
 
-def line_up(lists: KeysByList, wanted: Sequence[Pk], appended: Collection[Pk]) -> Plan:
-    """Plan to put the rows ``wanted`` in that order, each within its list.
+def line_up(
+    plan: Plan,
+    list_id: ListId,
+    current: Mapping[Pk, int],
+    wanted: Sequence[Pk],
+    appended: Collection[Pk],
+) -> None:
+    """Add to a plan what puts the rows ``wanted`` of a list in that order.
 
-    ``lists`` has every row of those lists, in the order that they have now. Where there is a
-    choice, a row that was just ``appended`` moves rather than an older one.
+    ``current`` has every row of the list, in the order that it has now. Where there is a choice,
+    a row that was just ``appended`` moves rather than an older one.
     """
-    plan = Plan()
-    for list_id, current in lists.items():
-        rows = [pk for pk in wanted if pk in current]
-        staying = _staying(current, rows, appended)
-        if moving := dict.fromkeys(pk for pk in rows if pk not in staying):
-            line = _line(current, rows, staying)
-            new = keys.fill({pk: None if pk in moving else current[pk] for pk in line})
-            plan.lists.append(list_id)
-            plan.pks += moving
-            plan.keys |= new
-            plan.old_keys |= {pk: current[pk] for pk in new}
-    return plan
+    staying = _staying(current, wanted, appended)
+    if moving := dict.fromkeys(pk for pk in wanted if pk not in staying):
+        line = _line(current, wanted, staying)
+        new = keys.fill({pk: None if pk in moving else current[pk] for pk in line})
+        plan.lists.append(list_id)
+        plan.pks += moving
+        plan.keys |= new
+        plan.old_keys |= {pk: current[pk] for pk in new}
 
 
 def _staying(current: Mapping[Pk, int], rows: Sequence[Pk], appended: Collection[Pk]) -> set[Pk]:
     """Return the most rows that are already in order among themselves."""
     index = {pk: at for at, pk in enumerate(current)}
-    older = _longest_increasing([pk for pk in rows if pk not in appended], index)
+    older = longest_increasing([pk for pk in rows if pk not in appended], index)
     if older:
         last = older[-1]
         rows = [pk for pk in rows[rows.index(last) :] if index[pk] > index[last]]
-    return {*older, *_longest_increasing(rows, index)}
+    return {*older, *longest_increasing(rows, index)}
 
 
-def _longest_increasing(rows: Sequence[Pk], index: Mapping[Pk, int]) -> list[Pk]:
+def longest_increasing(rows: Sequence[Pk], index: Mapping[Pk, int]) -> list[Pk]:
     # ends[n] is the earliest row that a subsequence of n + 1 rows can end in.
     ends: list[Pk] = []
     previous: dict[Pk, Pk | None] = {}

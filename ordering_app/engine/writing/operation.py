@@ -12,11 +12,11 @@ from django.db.models.signals import post_save, pre_save
 
 from ordering_app.conf import get_setting
 from ordering_app.engine.instances import remember
-from ordering_app.engine.shape import KEY
+from ordering_app.engine.shape import KEY, after_move_of
 from ordering_app.engine.storage.locks import Locks
 from ordering_app.engine.storage.store import Store
-from ordering_app.engine.types import Action, Group, Pk, Place, Versions
-from ordering_app.engine.writing import followers, gaps, rules
+from ordering_app.engine.types import Action, Group, ListId, Pk, Place, Versions
+from ordering_app.engine.writing import columns, followers, gaps, keeping_sorted, rules
 from ordering_app.engine.writing.changes import Change, Plan, Replaced
 from ordering_app.signals import order_changed
 
@@ -34,12 +34,18 @@ class Operation(abc.ABC):
     #: False if it also saves something of the caller's, and so must neither be repeated after a
     #: deadlock, nor be rolled back for leaving the order alone.
     repeatable: ClassVar[bool] = True
+    #: Whether the caller asked for the rows' places. If not, they yield to ``keep_sorted_by``.
+    chooses_order = True
 
     def __init__(self, model: type[models.Model], store: Store, groups: Iterable[Group]) -> None:
         self.model, self.store, self.shape = model, store, store.shape
         self.locks = Locks(store, groups)
         #: The caller's instances of the rows that are placed. They are brought up to date.
         self.instances: Sequence[models.Model] = ()
+        #: Its other instances, such as an anchor. Only their stored columns are.
+        self.others: Sequence[models.Model] = ()
+        #: The rows whose own values are saved by this operation, with their lists.
+        self.edited: Mapping[Pk, ListId] = {}
         #: What ``read()`` found: the groups concerned, and where the named rows are stored.
         self.groups: set[Group] = set()
         self.places: dict[Pk, Place] = {}
@@ -65,8 +71,7 @@ class Operation(abc.ABC):
         if if_version is not None:
             self.locks.expected = if_version
         result = self.locks.run(steps, repeatable=self.repeatable)
-        if self.instances:
-            self._update_instances()
+        self.update_instances()
         return result
 
     @abc.abstractmethod
@@ -87,14 +92,18 @@ class Operation(abc.ABC):
     def write(self, plan: Plan) -> Change:
         """Carry out a plan, noting what it replaces so that it can be undone."""
         self.replaced = Replaced(self.model, self.store.using, written=plan.keys)
-        if plan.keys:
-            self._note_keys(self.store, plan.keys, plan.old_keys)
-            self.replaced.lists = {p.pk: p.list for rows in plan.arrivals.values() for p in rows}
-            with self.save_signals(plan):
-                self.write_places(plan)
-                if plan.arrivals:
-                    followers.follow(self.store, plan, self.replaced)
-                self.write_more()
+        self.replaced.lists = {p.pk: p.list for rows in plan.arrivals.values() for p in rows}
+        self._note_keys(self.store, plan.keys, plan.old_keys)
+        with self.save_signals(plan):
+            if self.shape.columns and len(self.shape.groups_of(plan.lists)) > 1:
+                columns.give_up_paths(self.store, plan.targets)
+            self.write_places(plan)
+            if plan.arrivals:
+                followers.follow(self.store, plan, self.replaced)
+            self.write_more()
+            if self.shape.sorted_by:
+                self._keep_sorted(plan)
+            self.column_values = self._renew_columns(plan) if self.shape.columns else {}
         return self.announce(plan)
 
     def write_places(self, plan: Plan) -> None:
@@ -110,20 +119,52 @@ class Operation(abc.ABC):
 
     def default_keys(self, default: Store, plan: Plan) -> dict[Pk, int]:
         """Return the default order's keys, when rows change list in a named ordering."""
-        return gaps.at_end(default, plan.targets)
+        return gaps.for_new_rows(default, plan.targets)
 
     def write_more(self) -> None:  # noqa: B027
         """Write whatever must wait until the rows, and all that follows them, are in place."""
 
     def _note_keys(self, store: Store, new: Mapping[Pk, int], old: dict[Pk, int]) -> None:
-        if len(old) < len(new):  # Not copied, because a sort's keys are many.
+        if not new:
+            return
+        if len(old) < len(new) and self.action != "append":  # An insert cannot be undone.
             old |= {place.pk: place.key for place in store.places(new.keys() - old.keys())}
-        self.replaced.keys[None if store.ordering is None else store.ordering.pk] = old
+        noted, name = self.replaced.keys, None if store.ordering is None else store.ordering.pk
+        noted[name] = old | noted[name] if name in noted else old  # A sort's are many to copy.
+
+    def _keep_sorted(self, plan: Plan) -> None:
+        """Refuse places that break ``keep_sorted_by``, or if they were only implied, mend them."""
+        default, in_default = self.store.in_ordering(None), self.store.ordering is None
+        targets = {**self.edited, **plan.targets}
+        pks = list({**dict.fromkeys(plan.pks if in_default else ()), **targets})
+        lists = set(targets.values() if len(targets) == len(pks) else plan.lists)
+        more = keeping_sorted.settle(default, pks, lists)
+        if not more.keys:
+            return
+        if in_default and self.chooses_order:
+            raise keeping_sorted.KeptSorted(self.shape)
+        if renamed := [pk for pk in self.edited if pk in more.keys and not plan.pks]:
+            rules.check(default, "move", Plan(renamed))
+        self._note_keys(default, more.keys, more.old_keys)
+        default.write(more.keys)
+        if in_default:
+            plan.keys.update(more.keys)
+            plan.pks = list(dict.fromkeys([*plan.pks, *more.pks]))
+            plan.lists += more.lists
+
+    def _renew_columns(self, plan: Plan) -> Mapping[Pk, columns.Values]:
+        pks = {*self.edited, *plan.targets}
+        if self.shape.column("order"):
+            pks.update(
+                plan.keys if self.store.ordering is None else self.replaced.keys.get(None, ())
+            )
+        default = self.store.in_ordering(None)
+        return columns.renew(default, columns.subtrees(default, pks)) if pks else {}
 
     @contextmanager
     def save_signals(self, plan: Plan) -> Iterator[None]:
         """Send ``pre_save`` and ``post_save`` around a write, if the project asks for them."""
-        if not get_setting("SEND_SAVE_SIGNALS"):
+        if not (plan.pks and get_setting("SEND_SAVE_SIGNALS")):
             yield
             return
         store, shape, targets = self.store, self.shape, plan.targets
@@ -142,7 +183,7 @@ class Operation(abc.ABC):
             post_save.send(**each, created=False, raw=False, using=store.using)
 
     def announce(self, plan: Plan) -> Change:
-        """Describe the write, and send ``order_changed`` once it is committed."""
+        """Describe the write to ``after_move()`` now, and to ``order_changed`` on commit."""
         shape, using = self.shape, self.store.using
         self.locks.set_changed(self.groups if plan.keys or plan.lists else ())
         self.replaced.earlier = self.locks.versions_found(self.groups)
@@ -154,6 +195,8 @@ class Operation(abc.ABC):
             ordering=self.store.ordering,
             _replaced=self.replaced,
         )
+        if change and (after_move := after_move_of(shape.model)):
+            after_move(change)
         if change and order_changed.has_listeners(shape.model):
             transaction.on_commit(
                 lambda: order_changed.send(shape.model, change=change, using=using), using
@@ -164,8 +207,11 @@ class Operation(abc.ABC):
         """Return where some rows are in the default order, now that the write is done."""
         return self.store.in_ordering(None).places(pks)
 
-    def _update_instances(self) -> None:
+    def update_instances(self) -> None:
         rows = {self.shape.pk_of(row): row for row in self.instances}
-        for place in self.final_places(list(rows)):
+        for place in self.final_places(list(rows)) if rows else ():
             remember(rows[place.pk], self.shape.lookups(place.list), self.store.using)
             setattr(rows[place.pk], KEY, place.key)
+        if self.shape.columns:
+            instances = [*self.instances, *self.others]
+            columns.update_instances(self.store.in_ordering(None), instances, self.column_values)

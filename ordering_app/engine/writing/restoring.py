@@ -24,8 +24,10 @@ def stale() -> StaleOrder:
 
 
 class Restore(Operation):
+    chooses_order = False
+
     def __init__(self, change: Change) -> None:
-        if change._replaced is None or not change._replaced.keys:
+        if change._replaced is None or change.action == "append":
             raise InvalidMove("Only a move, a reorder or a sort can be undone. Delete new rows.")
         self.change, self.old, self.action = change, change._replaced, change.action
         store = Store(shape_of(self.old.model), self.old.using).in_ordering(change.ordering)
@@ -85,7 +87,7 @@ class Restore(Operation):
             for pk, key in old.items()
             if key == UNPLACED or ordering != self._own or pk not in self.old.written
         }
-        if model is None or not keys:
+        if model is None or not (keys and self.places):
             return
         stored = model._base_manager.using(store.using).filter(
             having(model._meta.pk, {o for o, _ in keys})

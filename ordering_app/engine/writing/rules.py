@@ -1,12 +1,13 @@
 """What every write must obey, whichever route it came by. A new rule belongs in ``check()``.
 
 These functions write nothing, so a form can also call them to try a move without making it.
+The one rule that needs the rows to be written first is in ``keeping_sorted.py``.
 """
 
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import Any
+from itertools import islice
 
 from django.core.exceptions import ValidationError
 from django.db import models
@@ -16,7 +17,6 @@ from ordering_app.engine.storage import spellings
 from ordering_app.engine.storage.querysets import having
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import Action, AnyField, ListId, Pk, Place, parent_of, under
-from ordering_app.engine.values import is_text
 from ordering_app.engine.writing.changes import Move, Plan
 from ordering_app.exceptions import CycleError, InvalidMove
 
@@ -27,6 +27,7 @@ def check(store: Store, action: Action, plan: Plan) -> None:
         tree = PlannedTree(store, plan)
         tree.require_same_groups()
         tree.require_no_cycle()
+        tree.require_levels()
     if plan.pks and not getattr(store.shape.model.validate_move, "allows_all", False):
         _ask_veto(store, action, plan)
 
@@ -64,11 +65,11 @@ class PlannedTree:
         self._targets = {p.link: target for target, rows in plan.arrivals.items() for p in rows}
         #: Each node's list, by the value that its children store.
         self._lists = {node.link: node.list for node in stored} | self._targets
-        # Under a case-insensitive collation, a child may store "A" for the parent "a".
-        missing = {*map(parent_of, self._lists.values())} - {None, *self._lists}
-        self._spelled: dict[Any, Any] = {}
-        if missing and is_text(link, store.connection):
-            self._spelled = spellings.first_equal(store.backend, link, [*self._lists, *missing])
+        self._respell()
+
+    def _respell(self) -> None:
+        store, parents = self.store, map(parent_of, [*self._lists.values(), *self.plan.arrivals])
+        self._spelled = spellings.as_known(store.backend, store.shape.link, self._lists, parents)
 
     def above(self, list_id: ListId) -> Iterator[Pk]:
         """Yield the links of the nodes above a list, nearest first, and each once."""
@@ -95,6 +96,37 @@ class PlannedTree:
                 raise CycleError(
                     _("A node cannot move under itself or its own descendant. Pick another parent.")
                 )
+
+    def require_levels(self) -> None:
+        """Require the nodes that change parent, and all below them, to stay within the limit."""
+        shape = self.store.shape
+        arrivals = self.plan.arrivals.items() if shape.max_levels else ()
+        if pks := [p.pk for to, rows in arrivals for p in rows if p.parent != parent_of(to)]:
+            below = self.store.walk(shape.pk, pks, down=True)
+            self._lists = {node.link: node.list for node in below} | self._lists
+            self._respell()
+            for list_id in {self._lists[node.link] for node in below}:
+                self.require_room(list_id, 1)
+
+    def require_room(self, list_id: ListId, height: int) -> None:
+        """Require nodes that are ``height`` levels tall to fit in a list."""
+        limit = self.store.shape.max_levels
+        if limit and len([*islice(self.above(list_id), limit)]) + height > limit:
+            raise TooDeep(limit)
+
+
+class TooDeep(InvalidMove):
+    def __init__(self, limit: int) -> None:
+        message = _("This tree can have no more than %(limit)d levels. Pick a higher parent.")
+        super().__init__(message % {"limit": limit})
+        self.add_note("The model's max_levels sets that limit.")
+
+
+def require_room_below(store: Store, heights: Mapping[ListId, int]) -> None:
+    """Require new nodes to fit ``max_levels``, given how many levels they add in each list."""
+    tree = PlannedTree(store, Plan(arrivals={list_id: [] for list_id in heights}))
+    for list_id, height in heights.items():
+        tree.require_room(list_id, height)
 
 
 # The model's veto

@@ -1,4 +1,4 @@
-"""What save() adds to an update: a changed list is a move."""
+"""What save() adds to an update: a changed list is a move, and a rename may be one too."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from ordering_app.engine.shape import KEY, shape_of
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import AnyField, ListId, Place, parent_of, under
 from ordering_app.engine.values import as_stored
-from ordering_app.engine.writing import gaps, inserts, rules
-from ordering_app.engine.writing.changes import Change, Plan
+from ordering_app.engine.writing import columns, gaps, inserts, rules
+from ordering_app.engine.writing.changes import Plan
 from ordering_app.engine.writing.operation import Operation
 
 T = TypeVar("T")
@@ -23,13 +23,17 @@ T = TypeVar("T")
 def changed_values(
     instance: models.Model, using: str, values: Iterable[tuple[AnyField, object]]
 ) -> dict[str, object]:
-    """Return the list values that the caller set since loading, by attname."""
+    """Return the values of list fields and watched fields that were set since loading."""
     model = type(instance)
     shape = shape_of(model)
     known = loaded(instance)
     if instance._state.db != using and router.db_for_write(model, instance=instance) != using:
         known = {}  # It was loaded from an unrelated database.
-    now = {f.attname: as_stored(f, value) for f, value in values if f in shape.list_fields}
+    now = {
+        field.attname: as_stored(field, value) if field in shape.list_fields else value
+        for field, value in values
+        if field is not shape.key
+    }
     return {name: value for name, value in now.items() if (name, value) not in known.items()}
 
 
@@ -47,20 +51,21 @@ def update(
     changed: Mapping[str, object],
     save: Callable[[Mapping[str, object]], T],
 ) -> T:
-    """Save a row whose list the caller changed: a move to the end of the new list.
+    """Save a row whose list, or one of whose watched fields, the caller changed.
 
-    ``save`` updates the row, with these values for the key and the list fields.
+    ``save`` updates the row, with these values for the key and for those fields.
     """
     operation = _Save(instance, using, changed, save)
-    if change := operation.run():
+    change = operation.run()
+    if operation.pk in operation.replaced.written:
         setattr(instance, KEY, operation.replaced.written[operation.pk])
-    remember(instance, change.lists[0] if change else changed, using)
+    remember(instance, {**changed, **change.lists[0]} if change else changed, using)
     return operation.result
 
 
 class _Save(Operation, Generic[T]):
     action = "move"
-    repeatable = False
+    repeatable = chooses_order = False
     result: T
 
     def __init__(
@@ -75,27 +80,25 @@ class _Save(Operation, Generic[T]):
         old_and_new = [{**changed, **known}, {**known, **changed}]
         groups = {tuple(map(values.get, shape.group_attnames)) for values in old_and_new}
         super().__init__(type(instance), Store(shape, using), groups)
+        self.others = [instance]
 
     def read(self) -> None:
-        self._plan = Plan()
+        self._plan, self.edited = Plan(), {}
         for place in self.store.places([self.pk]):
-            self._plan = arrival(self.store, place, self.shape.replace(place.list, self.changed))
-        self.require(self.shape.groups_of(self._plan.lists))
+            target = self.shape.replace(place.list, self.changed)
+            self._plan = arrival(self.store, place, target)
+            if self.changed.keys() - self.shape.list_attnames:
+                self.edited = {self.pk: target}
+        self.require(self.shape.groups_of([*self._plan.lists, *self.edited.values()]))
 
     def plan(self) -> Plan:
-        if self._plan.arrivals:
-            self._plan.keys = gaps.at_end(self.store, self._plan.targets)
+        self._plan.keys = gaps.for_new_rows(self.store, self._plan.targets)
         return self._plan
 
-    def write(self, plan: Plan) -> Change:
-        if not plan.keys:  # It stays in its list, or is not stored.
-            self.result = self.save(self.changed)
-        return super().write(plan)
-
     def write_places(self, plan: Plan) -> None:
-        if respaced := {pk: key for pk, key in plan.keys.items() if pk != self.pk}:
-            self.store.write(respaced)
-        self.result = self.save({**self.changed, KEY: plan.keys[self.pk]})
+        self.store.write({pk: key for pk, key in plan.keys.items() if pk != self.pk})
+        key = {KEY: plan.keys[self.pk]} if plan.keys else {}
+        self.result = self.save({**self.changed, **key})
 
     def save_signals(self, plan: Plan) -> AbstractContextManager[None]:  # type: ignore[override]
         return nullcontext()  # save() sends its own.
@@ -105,19 +108,31 @@ def validate(instance: models.Model, using: str) -> None:
     """Raise what save() would raise for the instance's list, and write nothing."""
     shape, own = shape_of(type(instance)), instance.__dict__
     store = Store(shape, using)
-    values = [(field, own[field.attname]) for field in shape.list_fields if field.attname in own]
-    if not (changed := changed_values(instance, using, values)):
+    fields = [field for field in shape.tracked_fields if field.attname in own]
+    changed = changed_values(instance, using, [(field, own[field.attname]) for field in fields])
+    if not changed:
         return
-    for place in [] if instance.pk is None else store.places([shape.pk_of(instance)]):
-        rules.check(store, "move", arrival(store, place, shape.replace(place.list, changed)))
+    if stored := [] if instance.pk is None else store.places([shape.pk_of(instance)]):
+        target = shape.replace(stored[0].list, changed)
+        rules.check(store, "move", arrival(store, stored[0], target))
+    else:
+        target = tuple(map(as_stored, shape.list_fields, shape.list_of(instance)))
+        _validate_new_node(store, target)
+    if shape.columns:
+        columns.validate(store, instance, target, changed)
+
+
+def _validate_new_node(store: Store, target: ListId) -> None:
+    shape = store.shape
+    if not shape.is_tree or parent_of(target) is None:
         return
-    target = tuple(map(as_stored, shape.list_fields, shape.list_of(instance)))
     # A blank group may still be filled in: by a view, or from the parent.
     blank = any(map(inserts.is_blank, shape.group_fields, shape.group_of(target)))
-    if shape.is_tree and shape.group_fields and parent_of(target) is not None and not blank:
-        parent = store.rows().filter(**{shape.link.attname: parent_of(target)}).order_by()
-        for place in store.read(parent):
-            rules.require_same_group(store, place.list, target)
+    if shape.max_levels or (shape.group_fields and not blank):
+        tree = rules.PlannedTree(store, Plan(arrivals={target: []}))
+        if not blank:
+            tree.require_same_groups()
+        tree.require_room(target, 1)
 
 
 def validate_parent(store: Store, node: models.Model) -> None:

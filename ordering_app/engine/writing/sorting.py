@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from itertools import groupby
-from operator import attrgetter
-from typing import TypeAlias
+from collections.abc import Iterable, Mapping, Sequence
 
 from django.db.models import Count
 
 from ordering_app._django.querysets import forwards
 from ordering_app.engine import keys
 from ordering_app.engine.reading.arguments import RowResolver, as_rows
+from ordering_app.engine.reading.lists import KeysByList, by_list, whole_lists
 from ordering_app.engine.reading.trees.relatives import One, related
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.querysets import is_whole_table
@@ -33,9 +31,6 @@ from ordering_app.engine.writing.moves import MoveOperation
 from ordering_app.engine.writing.operation import Operation
 from ordering_app.engine.writing.sort_terms import as_meant, nulls_last
 from ordering_app.exceptions import InvalidMove
-
-#: For each list, some of its rows in an order, with the keys that they have now.
-KeysByList: TypeAlias = dict[ListId, dict[Pk, int]]
 
 
 class ReorderOperation(Operation):
@@ -110,6 +105,7 @@ class SortOperation(Operation):
         self.rows = forwards(self.rows)
         self._likely = resolver.likely_groups(named) if named else resolver.groups(self.rows)
         super().__init__(resolver.model, store, self._likely)
+        self.others = resolver.instances
 
     def read(self) -> None:
         rows, lists = self.rows, []
@@ -202,29 +198,6 @@ class _Arrange(Operation):
         return result + others[::-1]
 
 
-def by_list(store: Store, places: Iterable[Place]) -> KeysByList:
-    """Split rows by list. A row that a join repeats counts where it comes first."""
-    runs = [
-        (list_id, {pk: key for pk, key, _link, _list in run})
-        for list_id, run in groupby(places, attrgetter("list"))
-    ]
-    same = store.same_lists(list_id for list_id, _rows in runs)
-    result: KeysByList = {}
-    for list_id, rows in runs:
-        result.setdefault(same[list_id], {}).update(rows)
-    return result
-
-
-def whole_lists(store: Store, lists: Collection[ListId]) -> KeysByList:
-    """Return every row of some lists, hidden ones too, in order."""
-    if not lists:
-        return {}
-    rows = store.rows().filter(store.shape.covering(lists)).order_by(*store.order)
-    found = by_list(store, store.read(rows))
-    same = store.same_lists([*found, *lists])
-    return {list_id: found.get(same[list_id], {}) for list_id in lists}
-
-
 def exchange(
     store: Store, wanted: KeysByList, arrivals: dict[ListId, list[Place]] | None = None
 ) -> Plan:
@@ -243,7 +216,7 @@ def exchange(
         arriving, respaced = plan.arrivals.get(list_id, []), {}
         if list_id in whole:
             staying = {pk: key for pk, key in whole[list_id].items() if pk not in leaving}
-            respaced = keys.untie(staying, appended=[row.pk for row in arriving])
+            respaced = keys.fill(keys.without_ties(staying) | dict.fromkeys(p.pk for p in arriving))
         held = [respaced.get(pk, key) for pk, key in rows.items()] if respaced else rows.values()
         triples = zip(rows, held, sorted(held), strict=True)
         if new := {pk: key for pk, was, key in triples if key != was or pk in leaving}:

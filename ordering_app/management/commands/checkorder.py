@@ -1,4 +1,4 @@
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
@@ -9,7 +9,8 @@ from django.db import connections, router
 from ordering_app.engine.repair import diagnosis, fixes
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.store import Store
-from ordering_app.engine.types import ListId
+from ordering_app.engine.types import Group, ListId
+from ordering_app.exceptions import InvalidMove
 from ordering_app.models import Sortable
 from ordering_app.models.versions import ListVersion
 
@@ -75,6 +76,13 @@ class Command(BaseCommand):
             partial(fixes.regroup, store),
         )
         self._check_keys(label, store)
+        self._report(
+            f"{label}: lists that are not in the order of keep_sorted_by",
+            diagnosis.unsorted_lists(store),
+            partial(_describe_list, store),
+            lambda list_id: fixes.sort(store, [list_id]),
+        )
+        self._check_columns(label, store)
         for ordering in diagnosis.orderings(store):
             other, name = store.in_ordering(ordering), f"{label}, ordering {ordering.name!r}"
             self._check_keys(name, other)
@@ -85,11 +93,24 @@ class Command(BaseCommand):
         drop = partial(fixes.drop_leftover_locks, store, names)
         self._report_leftovers(f"{label}: leftover locks", len(names), drop)
 
-    def _check_keys(self, label: str, store: Store) -> None:
-        def describe(list_id: ListId) -> str:
-            lookups = store.shape.lookups(list_id).items()
-            return ", ".join(f"{name}={value!r}" for name, value in lookups) or "the only list"
+    def _check_columns(self, label: str, store: Store) -> None:
+        def describe(group: Group) -> str:
+            tree = _describe(store.shape.group_attnames, group) or "the tree"
+            return f"{stale[group]:,} nodes of {tree}"
 
+        try:
+            stale = diagnosis.stale_trees(store)
+            self._report(
+                f"{label}: trees with a wrong stored depth, path or order",
+                stale,
+                describe,
+                partial(fixes.renew_columns, store),
+            )
+        except InvalidMove as error:
+            raise CommandError(f"{label}: the stored columns cannot be renewed. {error}") from error
+
+    def _check_keys(self, label: str, store: Store) -> None:
+        describe = partial(_describe_list, store)
         found = diagnosis.bad_lists(store, lambda count: self._progress(f"  Read {count:,} rows"))
         for kind, title in (
             ("tied", "tied or missing keys"),
@@ -129,6 +150,14 @@ class Command(BaseCommand):
         if self.verbosity:
             self.stdout.write(message)
             self.stdout.flush()
+
+
+def _describe(names: Sequence[str], values: Sequence[object]) -> str:
+    return ", ".join(f"{name}={value!r}" for name, value in zip(names, values, strict=True))
+
+
+def _describe_list(store: Store, list_id: ListId) -> str:
+    return _describe(store.shape.list_attnames, list_id) or "the only list"
 
 
 def _models(labels: list[str]) -> list[type[Sortable]]:
