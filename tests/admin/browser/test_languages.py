@@ -10,7 +10,7 @@ pytestmark = pytest.mark.browser
 def test_arabic_reads_counts_and_drags(visit, serve, settings):
     settings.LANGUAGE_CODE = "ar"
     make_tree(Node, "a(bc)d(efgh)")
-    screen = visit(serve(Node))
+    screen = visit(serve(Node), locale="ar")
     screen.handle = lambda name: screen.page.locator(f'button[aria-label="انقل {name}"]')
     # The dual, and a number for which the server sends no form of its own.
     for count in ("عنصران فرعيان", "\u20684\u2069 عناصر فرعية"):

@@ -79,7 +79,7 @@ def test_a_closed_node_opens_under_a_lingering_pointer(visit, serve):
 def test_keys_move_into_and_out_of_nodes(visit, serve, settings, language, inward, outward):
     settings.LANGUAGE_CODE = language
     make_tree(Node, "a(b)cd")
-    screen = visit(serve(Node))
+    screen = visit(serve(Node), locale=language)
     screen.keys("c", f"Space {inward}")
     expect(screen.live).to_have_text("Into a.")
     screen.keys("c", "Space")
@@ -94,7 +94,7 @@ def test_keys_move_into_and_out_of_nodes(visit, serve, settings, language, inwar
 def test_right_to_left_pages_drag_mirrored_and_keep_english_readable(visit, serve, settings):
     settings.LANGUAGE_CODE = "he"  # It has no catalog of ours.
     make_tree(Node, "a(bc)d")
-    screen = visit(serve(Node))
+    screen = visit(serve(Node), locale="he")
     screen.toggle("a")
     assert screen.link("b").bounding_box()["x"] < screen.link("a").bounding_box()["x"]
     screen.hold("b", "after", "c")
