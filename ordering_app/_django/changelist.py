@@ -6,11 +6,16 @@ neither are the parameters that the class reads or the helpers that word the adm
 
 from typing import Any
 
-from django.contrib.admin.helpers import ACTION_CHECKBOX_NAME
+from django.contrib.admin.helpers import ACTION_CHECKBOX_NAME, AdminErrorList, AdminForm
 from django.contrib.admin.options import IS_FACETS_VAR, BaseModelAdmin, IncorrectLookupParameters
 from django.contrib.admin.utils import (
     NotRelationField,
+    display_for_field,
+    display_for_value,
+    flatten,
+    flatten_fieldsets,
     get_fields_from_path,
+    label_for_field,
     model_ngettext,
     quote,
 )
@@ -23,12 +28,19 @@ __all__ = [
     "IS_FACETS_VAR",
     "ORDER_VAR",
     "PAGE_VAR",
+    "AdminErrorList",
+    "AdminForm",
     "BaseModelAdmin",
     "ChangeList",
     "IncorrectLookupParameters",
     "NotRelationField",
+    "display_for_field",
+    "display_for_value",
+    "flatten",
+    "flatten_fieldsets",
     "get_fields_from_path",
     "has_same_filter",
+    "label_for_field",
     "model_ngettext",
     "quote",
 ]

@@ -11,15 +11,14 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from django.core.exceptions import ValidationError
-from django.db.models import Field, Model, QuerySet
+from django.db.models import Field, Lookup, Model, QuerySet
 from django.db.models.expressions import Col, RawSQL, ResolvedOuterRef
 from django.db.models.functions import Random
 from django.db.models.lookups import Exact, IsNull
 from django.db.models.sql import Query
 from django.db.models.sql.where import AND, ExtraWhere, WhereNode
 
-from ordering_app._django.expressions import sources
-from ordering_app._django.joins import Join, PairedColumn
+from ordering_app._django.joins import Join, PairedColumn, sources
 
 
 class Pin(NamedTuple):
@@ -77,6 +76,21 @@ def is_own_column(query: Query, column: Col) -> bool:
             return False
         alias = parent
     return bool(alias == query.base_table)
+
+
+def selects_by(query: Query, fields: Collection[Field[Any, Any]]) -> bool:
+    """Tell whether it is plain that nothing but these fields decides which rows a query has."""
+    return (
+        type(query) is Query  # A subclass may add conditions as it is compiled.
+        and not (query.is_sliced or query.combinator or query.distinct_fields)
+        and all(
+            isinstance(each, Lookup)
+            and isinstance(each.lhs, Col)
+            and (each.lhs.alias, each.lhs.target in fields) == (query.base_table, True)
+            and not isinstance(each.rhs, Col)
+            for each in query.where.children
+        )
+    )
 
 
 def joins_drop_no_row(query: Query, model: type[Model]) -> bool:

@@ -7,15 +7,29 @@ The ORM has no public way to do so. ``Join`` follows the protocol of the entries
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from django.db.models import BigIntegerField, Expression, F, Field
+from django.db.models.sql import Query
 from django.db.models.sql.constants import LOUTER
 
-from ordering_app._django.expressions import parts
-
 _Fragment = tuple[str, list[Any]]
+
+
+def parts(expression: Any) -> Iterator[Any]:
+    """Yield an expression or a query, and all that is in it. ``flatten()`` stops at a subquery."""
+    yield expression
+    for each in sources(expression):
+        yield from parts(each)
+
+
+def sources(expression: Any) -> list[Any]:
+    """Return what an expression or a query is directly made of."""
+    if isinstance(expression, Query):
+        return [expression.where, *expression.annotations.values(), *expression.combined_queries]
+    found: list[Any] = getattr(expression, "get_source_expressions", list)()
+    return [each for each in found if each is not None]
 
 
 class Source:

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any, Generic, Self, TypeAlias, TypeVar
 
 import django
 from django.db import models
-from django.db.models.fields.related_descriptors import ManyToManyDescriptor
+from django.db.models.fields.related_descriptors import ManyToManyDescriptor as ManyToManyDescriptor
 from django.db.models.signals import m2m_changed
 from django.db.models.utils import resolve_callables
 from django.utils.functional import cached_property
 
-from ordering_app._django.built_queries import explicit_order
+from ordering_app._django.querysets import explicit_order
 
 Relation: TypeAlias = "models.ManyToManyField[Any, Any]"
 _QuerySet: TypeAlias = "models.QuerySet[Any, Any]"

@@ -25,10 +25,10 @@ __all__ = ["Col", "Query", "SQLCompiler", "Star"]
 _Rows = QuerySet[Any, Any]
 
 
-def sql_of(query: Query, connection: BaseDatabaseWrapper) -> tuple[str, Sequence[Any]]:
+def sql_of(query: Query, connection: BaseDatabaseWrapper) -> tuple[str, list[Any]]:
     """Compile a query for use inside another, even if it can have no rows."""
     sql, params = query.clone().get_compiler(connection=connection, elide_empty=False).as_sql()
-    return sql, params
+    return sql, [*params]
 
 
 # Order
@@ -75,6 +75,10 @@ def model_of(query: Query) -> type[Model]:
 
 def locks_rows(query: Query) -> bool:
     return query.select_for_update
+
+
+def is_union(query: Query) -> bool:
+    return query.combinator is not None
 
 
 def is_update(query: Query) -> bool:

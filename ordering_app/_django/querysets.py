@@ -1,11 +1,14 @@
-"""Reads and sets the state of a queryset, for which Django has no public names."""
+"""Reads and sets the state of a queryset, which is in its ``Query`` and private attributes."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any, TypeAlias
 
-from django.db.models import Model, Q, QuerySet
+from django.db.models import Model, QuerySet
+from django.db.models.query import ModelIterable
+
+from ordering_app._django.queries import order_terms
 
 _Rows: TypeAlias = "QuerySet[Any, Any]"
 
@@ -53,17 +56,42 @@ def forget_results(rows: _Rows) -> None:
     rows._result_cache = None
 
 
-def with_results(rows: Any, condition: Q, results: list[Any]) -> _Rows:
-    """Return a filtered queryset whose results are known. It costs nothing unless it is chained.
-
-    Django's related managers serve prefetched rows in the same way.
-    """
-    rows._defer_next_filter = True
-    filtered: _Rows = rows.filter(condition)
-    filtered._result_cache = results
-    return filtered
-
-
 def has_derived_values(rows: Any) -> bool:
     """Tell whether a queryset's rows come with annotations or prefetched relations."""
     return bool(rows.query.annotations or rows._prefetch_related_lookups)
+
+
+def gives_instances(rows: _Rows) -> bool:
+    """Tell whether a queryset gives model instances, as it does not after ``values()``."""
+    return issubclass(rows._iterable_class, ModelIterable)
+
+
+def is_sliced(rows: _Rows) -> bool:
+    return rows.query.is_sliced
+
+
+def is_combined(rows: _Rows) -> bool:
+    """Tell whether a queryset is a ``union()`` or its like, which takes no more filters."""
+    return rows.query.combinator is not None
+
+
+def annotation_names(rows: _Rows) -> Container[str]:
+    return rows.query.annotations
+
+
+def explicit_order(rows: _Rows) -> tuple[object, ...]:
+    """Return the terms that ``order_by()`` was given. ``ordered`` counts ``Meta.ordering`` too."""
+    return (*order_terms(rows.query), *rows.query.extra_order_by)
+
+
+def is_reversed(rows: _Rows) -> bool:
+    return not rows.query.standard_ordering
+
+
+def is_filtered(rows: _Rows) -> bool:
+    return bool(rows.query.has_filters())
+
+
+def resolved_field(rows: _Rows, expression: Any) -> Any:
+    """Return the field that an expression's value has among some rows."""
+    return expression.resolve_expression(rows.query.clone()).output_field

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 from django.conf import settings
 from django.contrib import admin
-from django.contrib.admin.utils import quote
 from django.db import models, router
 from django.db.models import Model
 from django.http import HttpRequest
@@ -18,6 +17,7 @@ from django.utils.text import capfirst
 from django.utils.translation import ngettext
 
 from ordering_app._django import deletion
+from ordering_app._django.changelist import quote
 from ordering_app.admin import trees
 from ordering_app.editing import AnyQuerySet, Pk, reads, relatives, shape_of
 from ordering_app.models import CASCADE_SUBTREE, TreeSortable

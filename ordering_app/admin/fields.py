@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from django.contrib.admin import ModelAdmin
-from django.contrib.admin.utils import flatten, flatten_fieldsets
 from django.db import models
 from django.http import HttpRequest
 
+from ordering_app._django.changelist import flatten, flatten_fieldsets
 from ordering_app.admin.access import Admin
 from ordering_app.editing import AnyField, shape_of
 

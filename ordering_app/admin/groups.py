@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from django.contrib.admin.utils import display_for_field
 from django.db.models import ForeignKey, Model, prefetch_related_objects
 from django.utils.text import capfirst
 from django.utils.translation import gettext as _
 from django.utils.translation import pgettext
 
+from ordering_app._django.changelist import display_for_field
 from ordering_app.admin import trees
 from ordering_app.admin.client import isolate
 from ordering_app.editing import AnyField, AnyQuerySet, Pk, shape_of

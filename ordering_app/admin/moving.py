@@ -88,7 +88,7 @@ def move(model_admin: Admin, request: HttpRequest) -> Answer:
         message = result.message
     else:
         result, rows, message = _take_step(steps, data, ordering)
-    shown = positions.of_queryset(editor.among(data["shown"]), ordering) if "shown" in data else {}
+    shown = positions.positions_of(editor.among(data["shown"]), ordering) if "shown" in data else {}
     return {
         "message": message or _("Nothing was moved."),
         "row": str(rows[0].pk) if rows else None,

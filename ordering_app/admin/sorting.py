@@ -11,9 +11,6 @@ from typing import Any, cast
 
 from django import forms
 from django.contrib import admin, messages
-from django.contrib.admin import helpers
-from django.contrib.admin.options import IncorrectLookupParameters
-from django.contrib.admin.utils import display_for_value, label_for_field, model_ngettext
 from django.core.exceptions import PermissionDenied
 from django.db import models
 from django.db.models.functions import DenseRank
@@ -24,6 +21,15 @@ from django.utils.text import capfirst
 from django.utils.translation import get_language, gettext_lazy, ngettext, pgettext, pgettext_lazy
 from django.utils.translation import gettext as _
 
+from ordering_app._django.changelist import (
+    ACTION_CHECKBOX_NAME,
+    AdminErrorList,
+    AdminForm,
+    IncorrectLookupParameters,
+    display_for_value,
+    label_for_field,
+    model_ngettext,
+)
 from ordering_app.admin import client, trees
 from ordering_app.admin.access import Admin, editor_for, explain, require_reorder
 from ordering_app.admin.changelist import SortableChangeList
@@ -42,7 +48,7 @@ from ordering_app.editing.sorting import SortRows, sort_term
 
 _PREVIEW_ROWS = 10
 _PREVIEW_LISTS = 5
-_SELECTED = helpers.ACTION_CHECKBOX_NAME
+_SELECTED = ACTION_CHECKBOX_NAME
 
 
 @admin.action(description=gettext_lazy("Sort by field"), permissions=["ordering_sort"])
@@ -145,8 +151,8 @@ def sort_view(model_admin: Admin, request: HttpRequest) -> HttpResponse:
         "opts": model_admin.opts,
         "has_view_permission": True,
         "media": model_admin.media + client.SORT_MEDIA,
-        "adminform": helpers.AdminForm(form, [(None, {"fields": list(form.fields)})], {}),
-        "errors": helpers.AdminErrorList(form, []),
+        "adminform": AdminForm(form, [(None, {"fields": list(form.fields)})], {}),
+        "errors": AdminErrorList(form, []),
         "form_url": url_of(model_admin, "sort") + suffix,
         "back_url": back,
         "selected": selected,

@@ -10,6 +10,7 @@ from django.db.models import Model, QuerySet
 from django.utils.translation import gettext as _
 
 from ordering_app._django.formsets import set_loaded_rows
+from ordering_app._django.querysets import is_sliced
 from ordering_app.admin import trees
 from ordering_app.admin.forms import ancestors_once_saved, report_cycles
 from ordering_app.admin.formsets import RowFormSet
@@ -35,7 +36,7 @@ class NodeFormSet(RowFormSet):
     def _depth_first(self) -> AnyQuerySet:
         rows = super().get_queryset()
         # A project's own formset may return a list or a slice, which keeps its order.
-        if isinstance(rows, QuerySet) and not rows.query.is_sliced:
+        if isinstance(rows, QuerySet) and not is_sliced(rows):
             ranks = {node.pk: rank for rank, (node, _level) in enumerate(outlines.outline(rows))}
             set_loaded_rows(rows, sorted(rows, key=lambda node: ranks.get(node.pk, len(ranks))))
         return rows

@@ -14,8 +14,7 @@ from django_filters.rest_framework import (  # type: ignore[import-untyped]
 from rest_framework.filters import SearchFilter
 from rest_framework.generics import GenericAPIView
 
-from ordering_app._django.built_queries import gives_instances
-from ordering_app._django.querysets import chosen_database
+from ordering_app._django.querysets import chosen_database, gives_instances
 from ordering_app._django.rest_framework import AlteredRequest
 from ordering_app.api.errors import as_api_errors
 from ordering_app.editing import AnyQuerySet, Ordering, OrderingOrName, orderings, reads, shape_of

@@ -10,7 +10,7 @@ from rest_framework import serializers
 from rest_framework.permissions import SAFE_METHODS
 from rest_framework.request import Request
 
-from ordering_app._django.built_queries import annotation_names
+from ordering_app._django.querysets import annotation_names
 from ordering_app.api import lookups
 from ordering_app.api.errors import invalid
 from ordering_app.api.serializers import AddedField, SortableSerializerMixin

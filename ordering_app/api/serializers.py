@@ -15,13 +15,13 @@ from rest_framework.fields import SkipField
 from rest_framework.utils.model_meta import FieldInfo, RelationInfo
 
 from ordering_app._django import rest_framework as drf
-from ordering_app._django.built_queries import (
+from ordering_app._django.querysets import (
     annotation_names,
     gives_instances,
     is_combined,
+    is_loaded,
     is_sliced,
 )
-from ordering_app._django.querysets import is_loaded
 from ordering_app.api import bodies, echoes, lookups
 from ordering_app.api.bodies import ANCHORS, PLACES, AnyApiField, IdField
 from ordering_app.api.editors import hide_parents

@@ -5,9 +5,11 @@ from __future__ import annotations
 import datetime
 from collections.abc import Callable, Collection
 
+from django.db import connections
 from django_filters.rest_framework import DjangoFilterBackend  # type: ignore[import-untyped]
 
-from ordering_app._django.built_queries import is_filtered, statement
+from ordering_app._django.queries import sql_of
+from ordering_app._django.querysets import is_filtered
 from ordering_app.api import lookups
 from ordering_app.api.errors import invalid
 from ordering_app.editing import AnyQuerySet, shape_of
@@ -62,7 +64,7 @@ def _list_parameters(view: lookups.View) -> dict[str, str]:
 
 
 def _statement(rows: AnyQuerySet) -> tuple[str, list[object]]:
-    sql, params = statement(rows.order_by())
+    sql, params = sql_of(rows.order_by().query, connections[rows.db])
     # Leave out times, which differ between two calls if the view filters by the current one.
     return sql, [each for each in params if not _is_time(each)]
 

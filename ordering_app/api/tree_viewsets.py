@@ -11,7 +11,7 @@ from rest_framework.pagination import CursorPagination
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from ordering_app._django.built_queries import annotation_names, gives_instances
+from ordering_app._django.querysets import annotation_names, gives_instances
 from ordering_app.api import bodies, lookups, sort_filters, tags
 from ordering_app.api.nesting import levels_asked
 from ordering_app.api.serializers import SortableSerializerMixin

@@ -15,9 +15,10 @@ from typing import ClassVar, NamedTuple
 from django.db import connections
 from django.db.models import F, Model, Q
 
+from ordering_app._django.querysets import plain
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.key_expressions import join_keys
-from ordering_app.engine.storage.querysets import having, plain
+from ordering_app.engine.storage.querysets import having
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import AnyQuerySet, ListId, Ordering, Pk, Place
 

@@ -11,14 +11,15 @@ from typing import Any, TypeAlias
 from django.core.exceptions import ObjectDoesNotExist
 from django.db.models import Model, Q, QuerySet
 
-from ordering_app._django.querysets import has_derived_values, with_results
+from ordering_app._django.querysets import has_derived_values
+from ordering_app._django.results import filtered_later
 from ordering_app.conf import get_setting
 from ordering_app.editing import history, reads
 from ordering_app.editing.errors import unknown_id
 from ordering_app.editing.marks import Guard
 from ordering_app.editing.permissions import User
 from ordering_app.engine.instances import as_loaded
-from ordering_app.engine.reading.positions import rows_before
+from ordering_app.engine.reading.positions import count_before
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.locks import Locks
 from ordering_app.engine.storage.store import Store
@@ -55,7 +56,8 @@ class Result:
         """Return where the first moved row has landed."""
         change, replaced, pk = self.change, self.replaced, self.change.pks[0]
         store = Store(shape_of(replaced.model), replaced.using).in_ordering(change.ordering)
-        return rows_before(store, Place(pk, replaced.written[pk], pk, (*change.lists[0].values(),)))
+        place = Place(pk, replaced.written[pk], pk, tuple(change.lists[0].values()))
+        return count_before(store, place)[0]
 
 
 class Editor:
@@ -136,7 +138,7 @@ class Editor:
             # The rule gets a queryset that costs nothing unless it is filtered further.
             loaded = list(dict.fromkeys(rows))
             only = reads.having(self.model._meta.pk, [row.pk for row in loaded])
-            self.rule(with_results(self.everything, only, loaded), changes_list)
+            self.rule(filtered_later(self.everything, [only], loaded), changes_list)
             self._permitted |= dict.fromkeys((row.pk for row in rows), changes_list)
 
     def require_visible(self, pks: Collection[Pk]) -> AnyQuerySet:

@@ -11,12 +11,12 @@ from typing import NamedTuple, TypeVar
 
 from django.db.models import Model
 
-from ordering_app._django.built_queries import is_combined, is_sliced
+from ordering_app._django.querysets import is_combined, is_sliced, plain
 from ordering_app.editing.reads import store_of
 from ordering_app.engine.backends.base import LOCKS
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage import tallies
-from ordering_app.engine.storage.querysets import pinned_group, plain
+from ordering_app.engine.storage.querysets import pinned_group
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.storage.versions import (
     counting_locks,

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from django.core.exceptions import ObjectDoesNotExist
 
+from ordering_app._django.queries import order_terms
 from ordering_app.editing.errors import BadArgument
 from ordering_app.engine.reading.orderings import in_order, orderings_for, scope_in
 from ordering_app.engine.shape import shape_of
@@ -28,7 +29,7 @@ def covering(rows: AnyQuerySet, *default_order: str) -> list[NamedOrdering]:
     opts = found.model._meta
     related = [field.name for field in opts.fields if field.is_relation]
     found = found.select_related(*related) if related else found
-    return list(found.order_by(*(found.query.order_by or opts.ordering or default_order), "pk"))
+    return list(found.order_by(*(order_terms(found.query) or opts.ordering or default_order), "pk"))
 
 
 def by_pk(rows: AnyQuerySet, pk: str | None) -> Ordering:

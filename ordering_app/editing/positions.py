@@ -7,19 +7,18 @@ from itertools import pairwise
 
 from django.db import models
 
-from ordering_app.editing.reads import only
+from ordering_app._django.queries import locks_rows
+from ordering_app._django.querysets import is_combined
+from ordering_app.editing.reads import only, store_of
 from ordering_app.engine.instances import as_loaded
-from ordering_app.engine.reading.positions import annotate, positions_of
+from ordering_app.engine.reading.positions import annotate, count_before, positions_of
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.types import AnyQuerySet, ListId, Ordering, Pk
 
+__all__ = ["positions_of"]
+
 #: The attribute that holds a row's position as it was when the row was read.
 POSITION = "_ordering_app_position"
-
-
-def of_queryset(rows: AnyQuerySet, ordering: Ordering = None) -> dict[Pk, int]:
-    """Return the position of each row that has one, by its primary key."""
-    return positions_of(rows, ordering)
 
 
 def of_rows(rows: Sequence[models.Model], ordering: Ordering = None) -> dict[Pk, int]:
@@ -32,14 +31,18 @@ def of_rows(rows: Sequence[models.Model], ordering: Ordering = None) -> dict[Pk,
 
 
 def of_row(row: models.Model, ordering: Ordering = None) -> int | None:
+    """Do the same for one instance. That is a plain count, if it is where it was loaded."""
+    if ordering is None and (place := as_loaded(row, shape_of(type(row)))):
+        position, is_there = count_before(store_of(row), place)
+        if is_there:
+            return position
     return of_rows([row], ordering).get(row.pk)
 
 
 def annotated(rows: AnyQuerySet, ordering: Ordering) -> AnyQuerySet:
     """Have the statement that reads some rows bring their positions, if it can take a join."""
-    query = rows.query
     return (
-        rows if query.combinator or query.select_for_update else annotate(rows, ordering, POSITION)
+        rows if is_combined(rows) or locks_rows(rows.query) else annotate(rows, ordering, POSITION)
     )
 
 

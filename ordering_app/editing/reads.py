@@ -9,7 +9,12 @@ from django.db import models, router
 from django.db.models import F
 from django.db.models.expressions import Combinable
 
-from ordering_app._django.querysets import chosen_database, is_loaded, without_row_locks
+from ordering_app._django.querysets import (
+    chosen_database,
+    is_loaded,
+    resolved_field,
+    without_row_locks,
+)
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.key_expressions import key_expression
 from ordering_app.engine.storage.querysets import has_whole_groups, having, is_whole_table
@@ -31,8 +36,7 @@ def field_for(rows: AnyQuerySet, name: str | Combinable) -> AnyField:
     """Return the field behind a name, a path or an expression, or raise ``FieldError``."""
     if name == "pk":
         return rows.model._meta.pk  # type: ignore[no-any-return]
-    value: Any = F(name) if isinstance(name, str) else name
-    field: AnyField = value.resolve_expression(rows.query.clone()).output_field
+    field: AnyField = resolved_field(rows, F(name) if isinstance(name, str) else name)
     return field
 
 

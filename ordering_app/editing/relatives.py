@@ -12,12 +12,13 @@ from typing import NamedTuple
 
 from django.db.models import Case, Count, Exists, Model, OuterRef, When
 
+from ordering_app._django.querysets import plain
 from ordering_app.engine.reading.trees import totals
 from ordering_app.engine.reading.trees.paths import Paths, is_among, load_paths, read_paths
 from ordering_app.engine.reading.trees.reads import relatives_of
 from ordering_app.engine.reading.trees.relatives import Relatives, Several
 from ordering_app.engine.shape import shape_of
-from ordering_app.engine.storage.querysets import having, is_whole_table, plain
+from ordering_app.engine.storage.querysets import having, is_whole_table
 from ordering_app.engine.types import AnyQuerySet, Pk
 
 __all__ = ["Paths", "load_paths", "read_paths"]

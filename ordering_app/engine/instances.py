@@ -8,6 +8,7 @@ from typing import Any
 from django.db import connections, models
 
 from ordering_app._django.commit_hooks import RollbackWatch, watch_for_rollback
+from ordering_app._django.connections import in_atomic
 from ordering_app.engine.shape import KEY, Shape
 from ordering_app.engine.types import Place
 
@@ -68,7 +69,7 @@ def remember(instance: models.Model, values: Mapping[str, object], using: str) -
     known = loaded(instance)
     if not values.items() <= known.items():
         values = {**known, **values}
-        pending = known and connections[using].in_atomic_block
+        pending = known and in_atomic(connections[using])
         vars(instance)["_loaded"] = _Uncommitted(values, known, using) if pending else values
 
 

@@ -6,9 +6,9 @@ from typing import Any
 from django.db.backends.base.base import BaseDatabaseWrapper
 from django.db.models import Func, TextField
 from django.db.models.expressions import Combinable
-from django.db.models.sql.compiler import SQLCompiler
 from django.utils.deconstruct import deconstructible
 
+from ordering_app._django.queries import SQLCompiler
 from ordering_app.engine.backends import backend_of
 
 

@@ -14,6 +14,7 @@ from django.utils.html import format_html, format_html_join
 from django.utils.safestring import SafeString
 from django.utils.translation import gettext as _
 
+from ordering_app._django.queries import order_terms
 from ordering_app.editing import parse_id, reads
 from ordering_app.forms import dragging
 from ordering_app.models.many_to_many_forms import OrderedChoicesField
@@ -82,7 +83,7 @@ def _order_as_sent(field: Any, sent: Iterable[object]) -> None:
     if not ids:
         return
     place = Case(*(When(Q((key, each)), then=i) for i, each in enumerate(ids)), default=len(ids))
-    own = rows.query.order_by or rows.model._meta.ordering or ()
+    own = order_terms(rows.query) or rows.model._meta.ordering or ()
     # A form asks for the value several times, and the order of the last time must go.
     field.queryset = rows.order_by(place, *(term for term in own if not isinstance(term, Case)))
 

@@ -10,6 +10,7 @@ from django.core.exceptions import FieldError
 from django.db import models
 
 from ordering_app._django.bulk_create import database_for_write, wrap_bulk_create
+from ordering_app._django.querysets import is_combined, is_sliced
 from ordering_app._django.results import LoadsItsRows
 from ordering_app._django.slices import paired_values
 from ordering_app.engine.instances import NO_KEY, has_key, remember
@@ -114,7 +115,7 @@ class WritesInOrder(LoadsItsRows[_Model]):
 
     def delete(self, *args: Any, **kwargs: Any) -> tuple[int, dict[str, int]]:
         delete = partial(super().delete, *args, **kwargs)
-        if self.query.is_sliced or self.query.combinator or not has_lists(self.model):
+        if is_sliced(self) or is_combined(self) or not has_lists(self.model):
             return delete()  # Django itself refuses a slice or a union.
         return holding.delete(self, delete)
 

@@ -134,7 +134,7 @@ class SortableQuerySet(WritesInOrder[_Model]):
         holding.lock(self)
 
     def _load_rows(self) -> list[Any] | None:
-        rows = named_pages.read(self)
+        rows = named_pages.read(self) if getattr(self.model, "_ordering_model", None) else None
         return rows and with_prefetches(self, rows)
 
     def _run(self, operation: Operation, if_version: Versions) -> Change:

@@ -8,7 +8,7 @@ from typing import Any, Self, TypeVar, cast
 from django.db import connections, models
 
 from ordering_app._django import queries
-from ordering_app._django.built_queries import is_sliced
+from ordering_app._django.querysets import is_sliced
 from ordering_app.engine.reading.trees import ancestors, loading, ranks, reads, totals
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.types import (

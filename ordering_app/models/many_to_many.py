@@ -10,8 +10,8 @@ from django.core.checks import CheckMessage, Error
 from django.core.exceptions import ImproperlyConfigured
 from django.db import models
 
-from ordering_app._django.built_queries import explicit_order
 from ordering_app._django.many_to_many import Descriptor
+from ordering_app._django.querysets import explicit_order
 from ordering_app.engine.shape import KEY, shape_of
 from ordering_app.models.many_to_many_forms import OrderedChoicesField
 from ordering_app.models.many_to_many_managers import Appending, InOrder, Unordered
@@ -19,7 +19,8 @@ from ordering_app.models.sortable import Sortable
 
 if TYPE_CHECKING:
     import typing_extensions
-    from django.db.models.fields.related_descriptors import ManyToManyDescriptor
+
+    from ordering_app._django.many_to_many import ManyToManyDescriptor
 
     _To = TypeVar("_To", bound=models.Model)
     _Through = typing_extensions.TypeVar("_Through", bound=models.Model, default=Any)

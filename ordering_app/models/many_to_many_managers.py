@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from django.db import models, router, transaction
 
 from ordering_app._django import many_to_many as django_parts
-from ordering_app._django.built_queries import explicit_order, is_filtered, is_reversed
+from ordering_app._django.querysets import explicit_order, is_filtered, is_reversed
 from ordering_app._django.through_columns import ordered_by
 from ordering_app.engine.reading.arguments import as_rows
 from ordering_app.engine.reading.entry_order import order_columns, order_terms

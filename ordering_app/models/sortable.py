@@ -10,7 +10,7 @@ from django.utils.translation import pgettext_lazy
 from ordering_app._django.results import as_model
 from ordering_app.engine.instances import NO_KEY
 from ordering_app.engine.reading.arguments import RowResolver
-from ordering_app.engine.reading.positions import rows_before
+from ordering_app.engine.reading.positions import count_before
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import AnyQuerySet, Into, OrderingOrName, Place, Row, SortTerm
@@ -108,7 +108,7 @@ class Sortable(SavesInOrder):
 
     def get_position(self, *, ordering: OrderingOrName = None) -> int:
         """Return the row's index in its list, from 0."""
-        return rows_before(*self._locate(ordering))
+        return count_before(*self._locate(ordering))[0]
 
     def get_next(self, *, ordering: OrderingOrName = None) -> Self | None:
         """Return the next row of the list, or None at its end."""

@@ -1,9 +1,9 @@
-"""What ``_django/built_queries.py`` assumes of a queryset's ``Query``."""
+"""What ``_django/querysets.py`` assumes of a queryset's ``Query``."""
 
 import pytest
 from django.db.models import Value
 
-from ordering_app._django import built_queries as queries
+from ordering_app._django import querysets as queries
 from tests.testapp.models import Item
 
 pytestmark = pytest.mark.django_db
@@ -28,9 +28,3 @@ def test_a_queryset_tells_whether_it_gives_instances():
     rows = Item.objects.all()
     shapes = [rows, rows.values(), rows.values_list("pk", flat=True)]
     assert [*map(queries.gives_instances, shapes)] == [True, False, False], "See _iterable_class"
-
-
-def test_a_queryset_can_be_compiled_without_being_run():
-    sql, params = queries.statement(Item.objects.filter(name="a"))
-    assert (sql.startswith("SELECT"), params) == (True, ("a",)), "See SQLCompiler.as_sql()"
-    assert queries.statement(Item.objects.none()) == ("", ())

@@ -2,6 +2,7 @@ import pytest
 from django.db.models import Count, Q, QuerySet
 
 from ordering_app._django import querysets
+from ordering_app._django.results import filtered_later
 from tests.helpers import make, order
 from tests.testapp.models import Board, Card
 
@@ -30,10 +31,10 @@ def test_a_reversal_and_a_row_lock_can_be_taken_back():
     )
 
 
-def test_results_can_be_given_seen_and_forgotten(django_assert_num_queries):
+def test_results_can_be_seen_and_forgotten(django_assert_num_queries):
     a, b = make(Card, "ab")
     with django_assert_num_queries(0):
-        rows = querysets.with_results(Card.objects.all(), Q(name="a"), [b])
+        rows = filtered_later(Card.objects.all(), [Q(name="a")], [b])
         assert (querysets.is_loaded(rows), list(rows)) == (True, [b]), CHANGED
     querysets.forget_results(rows)
     assert (querysets.is_loaded(rows), list(rows)) == (False, [a]), CHANGED

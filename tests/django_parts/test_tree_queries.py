@@ -6,8 +6,7 @@ from django.db.models import Count, Exists, F, OuterRef, Q, QuerySet, Value
 from django.db.models.functions import Random
 
 from ordering_app._django import filters, queries, results
-from ordering_app._django.expressions import parts
-from ordering_app._django.joins import Paired, Source
+from ordering_app._django.joins import Paired, Source, parts
 from tests.helpers import make, make_tree
 from tests.testapp.models import Node
 

@@ -133,7 +133,7 @@ def test_positions_hold_among_tied_missing_and_mingled_keys(board, other_board, 
         numbered = listed.with_position(ordering=web)[page.start : page.stop]
         assert {row.pk: row.position for row in numbered} == found
     everywhere = dict(Page.objects.with_position(ordering=web).values_list("pk", "position"))
-    assert positions.of_queryset(Page.objects.all(), web) == everywhere
+    assert positions.positions_of(Page.objects.all(), web) == everywhere
     assert positions.of_rows([top, expected[7]], web) == {
         top.pk: everywhere[top.pk],
         expected[7].pk: 7,

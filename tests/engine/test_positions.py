@@ -78,7 +78,7 @@ def test_the_annotation_can_have_another_name(cards):
 @pytest.mark.parametrize("names", ["b", "cb", "ayn", ""])
 def test_the_positions_of_some_rows_are_looked_up(cards, names):
     pks = dict(Card.objects.filter(name__in=names).values_list("pk", "name"))
-    found = positions.of_queryset(Card.objects.filter(pk__in=pks))
+    found = positions.positions_of(Card.objects.filter(pk__in=pks))
     assert found == {pk: POSITIONS[name] for pk, name in pks.items()}
 
 

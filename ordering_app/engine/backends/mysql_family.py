@@ -11,6 +11,7 @@ from typing import Any
 from django.db import DatabaseError
 from django.db.models import Expression, Func, TextField
 
+from ordering_app._django.connections import driver_of, in_savepoint, option
 from ordering_app.engine.backends.base import MAX_PARAMETERS, Backend
 from ordering_app.engine.keys import UNPLACED
 from ordering_app.engine.types import AnyField, Fragment, Pk
@@ -82,10 +83,10 @@ class MySQLFamily(Backend, abc.ABC):
 
     @property
     def _keeps_snapshot(self) -> bool:
-        return getattr(self.connection, "isolation_level", None) != "read committed"
+        return option(self.connection, "isolation_level") != "read committed"
 
     def may_read_old_snapshot(self) -> bool:
-        return bool(self.connection.savepoint_ids) and self._keeps_snapshot
+        return in_savepoint(self.connection) and self._keeps_snapshot
 
     @property
     def past_snapshot(self) -> str:
@@ -176,7 +177,7 @@ class MySQLFamily(Backend, abc.ABC):
             return 0  # An upsert counts a row that a trigger kept as it was.
         # So does an update, but it also reports "Rows matched: 2  Changed: 1  Warnings: 0".
         # Another driver, or a pool, may not tell. The rows are then read back.
-        info = getattr(self.connection.connection, "info", None)
+        info = getattr(driver_of(self.connection), "info", None)
         numbers = re.findall("[0-9]+", info() or "") if callable(info) else []
         return int(numbers[1]) if len(numbers) == 3 else 0
 

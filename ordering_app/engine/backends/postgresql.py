@@ -10,6 +10,7 @@ from django.db import DatabaseError, connections
 from django.db.models import Expression, TextField, Value
 from django.db.models.functions import Cast, Collate, Lower
 
+from ordering_app._django.connections import as_literal
 from ordering_app.engine.backends.base import MAX_PARAMETERS, Backend
 from ordering_app.engine.types import AnyField, Fragment, Pk
 from ordering_app.engine.values import is_integer
@@ -71,8 +72,7 @@ class PostgreSQL(Backend):
         if not self.connection.settings_dict["OPTIONS"].get("server_side_binding"):
             return super().constant(value)
         # To the server $1 and $2 differ, so SELECT DISTINCT could not be ordered by them.
-        literal: str = self.connection.ops.compose_sql("%s", [value])  # type: ignore[attr-defined]
-        return literal.replace("%", "%%"), []
+        return as_literal(self.connection, value).replace("%", "%%"), []
 
     def _array(self, field: AnyField, values: Collection[Pk]) -> Fragment:
         prepared = self.prepared(field, values)

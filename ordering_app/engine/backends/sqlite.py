@@ -4,21 +4,19 @@ import importlib
 import importlib.util
 import json
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
 from django.db import DatabaseError, OperationalError
 from django.db.models import Expression, Func, TextField, Value
 
-from ordering_app.engine.backends.base import DIGITS, LOCKS, MAX_PARAMETERS, Backend, Expected
+from ordering_app._django.connections import driver_of, option
+from ordering_app.engine.backends.base import DIGITS, LOCKS, MAX_PARAMETERS, Backend
 from ordering_app.engine.types import AnyField, Fragment, Pk
 from ordering_app.engine.values import fold, is_integer
 
 _ALPHABETICAL = "ordering_app_alphabetical"
-#: A write of more rows may touch more pages than the default cache of 2 MB holds.
-_FIT_IN_CACHE = 10_000
 
 
 class SQLite(Backend):
@@ -31,8 +29,8 @@ class SQLite(Backend):
 
     def begin_writing(self) -> None:
         # A transaction that has read cannot wait for another writer: it fails at once.
-        raw = self.connection.connection
-        mode = getattr(self.connection, "transaction_mode", None)
+        raw = driver_of(self.connection)
+        mode = option(self.connection, "transaction_mode")
         if raw is not None and raw.in_transaction and mode in (None, "DEFERRED"):
             self.execute(f"UPDATE {self.quote(LOCKS)} SET version = version WHERE 1 = 0", [])
 
@@ -56,7 +54,7 @@ class SQLite(Backend):
         table, pk, column = self._names(field)
         pks = self.prepared(field.model._meta.pk, numbers)
         rows = list(zip(numbers.values(), pks, strict=True))
-        with self._cache_for(len(numbers)), self.connection.cursor() as cursor:
+        with self.connection.cursor() as cursor:
             cursor.executemany(f"UPDATE {table} SET {column} = %s WHERE {pk} = %s", rows)
             written = cursor.rowcount
         if written != len(numbers):
@@ -70,26 +68,8 @@ class SQLite(Backend):
         assignments = ", ".join(f"{self.quote(field.column)} = %s" for field in fields)
         pks = self.prepared(fields[0].model._meta.pk, rows)
         params = [(*values, each) for values, each in zip(rows.values(), pks, strict=True)]
-        with self._cache_for(len(rows)), self.connection.cursor() as cursor:
+        with self.connection.cursor() as cursor:
             cursor.executemany(f"UPDATE {table} SET {assignments} WHERE {pk} = %s", params)
-
-    def write(self, statement: Fragment, expected: Expected) -> None:
-        with self._cache_for(expected.size):
-            super().write(statement, expected)
-
-    def _cache_for(self, rows: int) -> AbstractContextManager[None]:
-        return self._larger_cache(rows) if rows > _FIT_IN_CACHE else nullcontext()
-
-    @contextmanager
-    def _larger_cache(self, rows: int) -> Iterator[None]:
-        """Let the cache grow by 1 KB a row, or a write would read each page again and again."""
-        raw = self.connection.connection
-        [(size,)] = raw.execute("PRAGMA cache_size")
-        raw.execute(f"PRAGMA cache_size = {size - rows if size < 0 else size + rows // 4}")
-        try:
-            yield
-        finally:
-            raw.execute(f"PRAGMA cache_size = {size}")
 
     def _collation(self, field: AnyField) -> str:
         return str(field.db_parameters(self.connection).get("collation") or "binary").lower()
@@ -105,7 +85,7 @@ class SQLite(Backend):
 
     def alphabetical(self, text: Expression, language: str, natural: bool) -> Expression:
         self.connection.ensure_connection()
-        raw = self.connection.connection
+        raw = driver_of(self.connection)
         # SQLite refuses to replace a function while a query is being read.
         if self._extended is not raw:
             raw.create_function(_ALPHABETICAL, 3, _sort_key, deterministic=True)

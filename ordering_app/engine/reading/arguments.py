@@ -9,12 +9,13 @@ from typing import Any, cast
 from django.core.exceptions import ValidationError
 from django.db import models, router
 
+from ordering_app._django.queries import sql_of
 from ordering_app._django.querysets import chosen_database, plain, router_hints, without_row_locks
 from ordering_app.engine.instances import loaded
 from ordering_app.engine.reading.orderings import find_ordering
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.named_store import scope_of
-from ordering_app.engine.storage.querysets import is_whole_table, pinned_group, subquery
+from ordering_app.engine.storage.querysets import is_whole_table, pinned_group
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import (
     AnyField,
@@ -149,7 +150,7 @@ class RowResolver:
         if self.whole:
             return store.one_of(pks)
         rows = self.queryset.filter(store.having(pks)).order_by().values(self.shape.pk.attname)
-        sql, params = subquery(rows.query, store.using)
+        sql, params = sql_of(rows.query, store.connection)
         return f"t.{store.names.pk} IN ({sql})", params
 
     def find(self, pks: Collection[Pk], *, ignore_missing: bool = False) -> dict[Pk, Place]:

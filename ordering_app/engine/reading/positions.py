@@ -16,13 +16,14 @@ from django.db.models import F
 from ordering_app._django import slices
 from ordering_app._django.filters import are_repeatable, candidates, pinned
 from ordering_app._django.joins import Join, Paired, Source
-from ordering_app._django.queries import sql_of
+from ordering_app._django.queries import is_union, sql_of
+from ordering_app._django.querysets import plain
 from ordering_app.engine.backends import backend_of
 from ordering_app.engine.keys import UNPLACED
 from ordering_app.engine.reading.trees.ranks import page_of
-from ordering_app.engine.shape import shape_of
+from ordering_app.engine.shape import KEY, shape_of
 from ordering_app.engine.storage.key_expressions import NamedKey, join_keys
-from ordering_app.engine.storage.querysets import plain
+from ordering_app.engine.storage.querysets import is_whole_table
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import (
     AnyQuerySet,
@@ -55,7 +56,7 @@ def annotate(queryset: AnyQuerySet, ordering: Ordering, name: str) -> AnyQuerySe
     return result
 
 
-def positions_of(rows: AnyQuerySet, ordering: Ordering) -> dict[Pk, int]:
+def positions_of(rows: AnyQuerySet, ordering: Ordering = None) -> dict[Pk, int]:
     """Return the position of each row that has one, by its primary key."""
     rows = rows.order_by()
     store = Store(shape_of(rows.model), rows.db).in_ordering(ordering)
@@ -91,10 +92,27 @@ def _count_by_keys(store: Store, rows: AnyQuerySet) -> dict[Pk, int] | None:
     return found if len(found) == len(own) else None  # A row is hidden, or has just been moved.
 
 
-def rows_before(store: Store, place: Place) -> int:
-    """Return how many visible rows come before a place, whether or not its own row is visible."""
-    before = store.visible_past(place, forward=False)
-    return join_keys(before, store.ordering, keyed=place.key != UNPLACED).count()
+def count_before(store: Store, place: Place) -> tuple[int, bool]:
+    """Count the visible rows before a place, and tell whether its own row is visible there.
+
+    Every answer to a move asks this, and the ORM takes several times as long to build it as the
+    database takes to run it.
+    """
+    pk, (where, params) = f"t.{store.names.pk}", store.within(place.list, place, "<=")
+    if store.ordering is not None and place.key != UNPLACED:
+        where, params = f"{where} AND o.{KEY} <= %s", [*params, place.key]  # Its index can serve.
+    if not is_whole_table(store.visible(), store.shape):
+        shown = store.visible_list(place.list).order_by().values("pk")
+        sql, values = sql_of(shown.query, store.connection)
+        where, params = f"{where} AND {pk} IN ({sql})", params + values
+    own = store.prepare(store.shape.pk, place.pk)
+    [(before, there)] = store.backend.fetch(
+        f"SELECT COUNT(CASE WHEN {pk} <> %s THEN 1 END), "
+        f"COUNT(CASE WHEN {pk} = %s AND {store.key_sql} = %s THEN 1 END) "
+        f"FROM {store.tables[0]} WHERE {where}",
+        [own, own, place.key, *store.tables[1], *params],
+    )
+    return before, bool(there)
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +137,7 @@ class _Positions(Source):
     def _pairs(self, join: Join, compiler: Any) -> Fragment:
         store = Store(shape_of(self.model), compiler.connection.alias).in_ordering(self.ordering)
         # Through an OuterRef, a position may be compiled as part of another query than its own.
-        is_own = join.is_in(compiler.query) and not compiler.query.combinator
+        is_own = join.is_in(compiler.query) and not is_union(compiler.query)
         return _pairs(store, _wanted(store, compiler.query) if is_own else store.rows().order_by())
 
 
@@ -142,8 +160,7 @@ def _pairs(store: Store, wanted: AnyQuerySet) -> Fragment:
         lists = {column: F(field.attname) for column, field in fields.items()}
         rows = join_keys(rows, store.ordering)
         rows = rows.values(_pk=F(store.shape.pk.attname), _key=store.key, **lists)
-        sql, params = sql_of(rows.query, store.connection)
-        return sql, [*params]
+        return sql_of(rows.query, store.connection)
 
     # A database plans better if it is told the list, where the filter names one.
     pins = pinned(wanted.query, store.shape.list_fields)

@@ -15,6 +15,7 @@ from typing import TypeVar
 from django.db import OperationalError, models
 
 from ordering_app._django.commit_hooks import commit_hooks
+from ordering_app._django.connections import in_atomic
 from ordering_app.engine import keys
 from ordering_app.engine.instances import has_key
 from ordering_app.engine.reading.lists import by_list
@@ -75,7 +76,7 @@ def update(
             _note(store, pk)
         return result
     locks = Locks(store, shape.groups_of([guess[0].list, guess[1]]))
-    alone = not store.connection.in_atomic_block
+    alone = not in_atomic(store.connection)
 
     def work() -> T:
         place, target = move() or guess
@@ -153,7 +154,7 @@ def _note(store: Store, pk: Pk) -> None:
         columns.renew(store, columns.subtrees(store, [pk]), untie=False)
     if noted := _noted(store):
         noted.pks.add(pk)
-    elif store.connection.in_atomic_block or store.connection.get_autocommit():
+    elif in_atomic(store.connection) or store.connection.get_autocommit():
         store.connection.on_commit(_Noted(store, pk))
 
 

@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 from django.db.backends.base.base import BaseDatabaseWrapper
-from django.db.models import BigIntegerField, F, Func, Model
-from django.db.models.expressions import Col
+from django.db.models import BigIntegerField, F, Func
 from django.db.models.lookups import Exact, LessThan
-from django.db.models.sql import Query
-from django.db.models.sql.compiler import SQLCompiler
-from django.db.models.sql.constants import INNER
-from django.db.models.sql.datastructures import Join
-from django.db.models.sql.where import WhereNode
 
+from ordering_app._django import extra_tables
+from ordering_app._django.queries import SQLCompiler
 from ordering_app.engine.backends import backend_of
 from ordering_app.engine.keys import UNPLACED
 from ordering_app.engine.shape import KEY, Shape, shape_of
-from ordering_app.engine.types import AnyField, AnyQuerySet, Ordering
+from ordering_app.engine.types import AnyQuerySet, Ordering
 
 if TYPE_CHECKING:
     from ordering_app.models import NamedOrdering
@@ -45,10 +40,10 @@ class NamedKey(Func):
         self, compiler: SQLCompiler, connection: BaseDatabaseWrapper
     ) -> tuple[str, Any]:
         [pk], ordering = self.get_source_expressions(), self.ordering
-        join = _join_of(compiler.query, ordering)
-        if join and isinstance(pk, Col) and join.parent_alias == pk.alias:
-            column, _ = compiler.compile(_field(ordering, KEY).get_col(str(join.table_alias)))
-            return column if join.join_type == INNER else f"COALESCE({column}, {UNPLACED})", ()
+        key = _field(ordering, KEY)
+        if found := extra_tables.joined_column(compiler.query, _to_keys(ordering), pk, key):
+            column, is_inner = compiler.compile(found[0])[0], found[1]
+            return column if is_inner else f"COALESCE({column}, {UNPLACED})", ()
         row, params = compiler.compile(pk)
         backend = backend_of(connection)
         table = backend.quote(ordering._keys._meta.db_table)
@@ -59,37 +54,14 @@ class NamedKey(Func):
         return f"COALESCE(({stored}), {UNPLACED})", (*params, *values)
 
 
-def _field(ordering: NamedOrdering, name: str) -> AnyField:
-    return cast("AnyField", ordering._keys._meta.get_field(name))
+def _field(ordering: NamedOrdering, name: str) -> Any:
+    return ordering._keys._meta.get_field(name)
 
 
-@dataclass(frozen=True)
-class _ToKeys:
-    """What Django's join asks of a relation. Keys have none that leads to them."""
-
-    ordering: NamedOrdering
-    pk: AnyField
-    concrete = False
-
-    @property
-    def related_model(self) -> type[Model]:
-        return self.ordering._keys
-
-    def get_joining_fields(self) -> tuple[tuple[AnyField, AnyField]]:
-        return ((self.pk, _field(self.ordering, "row")),)
-
-    def get_extra_restriction(self, alias: str, related_alias: str) -> WhereNode:
-        owner, key = (_field(self.ordering, name).get_col(alias) for name in ("ordering", KEY))
-        conditions: list[Any] = [Exact(owner, self.ordering.pk), LessThan(key, UNPLACED)]
-        return WhereNode(conditions)
-
-
-def _join_of(query: Query, ordering: Ordering) -> Join | None:
-    for join in query.alias_map.values():
-        relation: object = getattr(join, "join_field", None)
-        if isinstance(relation, _ToKeys) and relation.ordering == ordering:
-            return cast("Join", join)
-    return None
+def _to_keys(ordering: NamedOrdering) -> extra_tables.Relation:
+    owner, key = _field(ordering, "ordering"), _field(ordering, KEY)
+    tests = (Exact, owner, ordering.pk), (LessThan, key, UNPLACED)
+    return extra_tables.Relation(shape_of(ordering.sortable).pk, _field(ordering, "row"), tests)
 
 
 def join_keys(rows: AnyQuerySet, ordering: Ordering, *, keyed: bool = False) -> AnyQuerySet:
@@ -98,10 +70,4 @@ def join_keys(rows: AnyQuerySet, ordering: Ordering, *, keyed: bool = False) -> 
     ``keyed`` leaves out those that have no key, which come after all others. The index of
     the keys can then give the order.
     """
-    if ordering is None or _join_of(rows.query, ordering):
-        return rows
-    rows = rows.all()
-    pk: Any = F(shape_of(rows.model).pk.attname).resolve_expression(rows.query)
-    relation: Any = _ToKeys(ordering, pk.target)
-    rows.query.join(Join(ordering._keys._meta.db_table, pk.alias, None, INNER, relation, not keyed))
-    return rows
+    return rows if ordering is None else extra_tables.join(rows, _to_keys(ordering), inner=keyed)

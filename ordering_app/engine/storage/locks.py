@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from django.db import DatabaseError, IntegrityError, OperationalError, transaction
 
+from ordering_app._django.connections import in_atomic
 from ordering_app.engine.backends import lost_race
 from ordering_app.engine.storage import versions
 from ordering_app.engine.storage.store import BrokenConstraint, Store
@@ -49,7 +50,7 @@ class Locks:
         """
         connection = self.store.connection
         # With autocommit off, the caller has a transaction even outside atomic().
-        ours = connection.get_autocommit() and not connection.in_atomic_block
+        ours = connection.get_autocommit() and not in_atomic(connection)
         races_left, self._moves_rows = _MAX_LOST_RACES if ours else 0, repeatable
         while True:
             locked = done = self._committed = False
@@ -170,6 +171,6 @@ class Locks:
         for name in held.keys() & self._changed:
             held[name] = Held(self._raised[name], changed=True)
         if repeatable and not self._changed:
-            self.store.connection.set_rollback(True)
+            transaction.set_rollback(True, self.store.using)
         elif idle := [name for name in taken if name not in self._changed]:
             versions.decrement(self.store, idle)

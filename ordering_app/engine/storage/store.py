@@ -16,13 +16,14 @@ from django.db import IntegrityError, connections
 from django.db.models import Expression, F, Q
 from django.utils.translation import gettext as _
 
+from ordering_app._django.querysets import plain
 from ordering_app.engine.backends import backend_of
 from ordering_app.engine.backends.base import MAX_PARAMETERS, Expected
 from ordering_app.engine.backends.walks import walks_of
 from ordering_app.engine.keys import PARKING
 from ordering_app.engine.shape import KEY, Shape
 from ordering_app.engine.storage import spellings
-from ordering_app.engine.storage.querysets import having, plain
+from ordering_app.engine.storage.querysets import having
 from ordering_app.engine.types import AnyField, AnyQuerySet, Fragment, ListId, Ordering, Pk, Place
 from ordering_app.engine.values import is_text
 from ordering_app.exceptions import InvalidMove

@@ -12,9 +12,11 @@ from typing import Any
 
 from django.db import models
 
+from ordering_app._django.queries import sql_of
+from ordering_app._django.querysets import plain
 from ordering_app.engine.backends.base import LOCKS
 from ordering_app.engine.shape import Shape
-from ordering_app.engine.storage.querysets import is_whole_table, plain, subquery
+from ordering_app.engine.storage.querysets import is_whole_table
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.storage.versions import group_of_token, increment
 from ordering_app.engine.types import Fragment, Group
@@ -43,8 +45,8 @@ def query(store: Store, group: Group, version: str) -> Fragment:
             sql = f"SELECT COALESCE(MAX(version), 0) FROM {table} WHERE name = %s"
             return sql, [_counter(version)]
     rows = plain(rows).filter(**dict(zip(shape.group_attnames, group, strict=True)))
-    sql, params = subquery(rows.order_by().values("pk").query, store.using)
-    return ("SELECT 0" if sql == "NULL" else f"SELECT COUNT(*) FROM ({sql}) n"), params
+    sql, params = sql_of(rows.order_by().values("pk").query, store.connection)
+    return f"SELECT COUNT(*) FROM ({sql}) n", params
 
 
 def read(store: Store, group: Group, version: str) -> int:

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeVar
 
+from ordering_app._django.queries import sql_of
 from ordering_app._django.saving import prepare_related_fields
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.locks import Locks
 from ordering_app.engine.storage.named_store import NamedStore, scope_attnames, scope_of
-from ordering_app.engine.storage.querysets import subquery
 from ordering_app.engine.storage.store import Store
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ def save(ordering: NamedOrdering, using: str, write: Callable[[], None]) -> None
                 return
             model._keys._base_manager.using(using).filter(ordering=ordering).delete()
         rows = store.rows().filter(**scope).order_by().values("pk")
-        NamedStore(store.shape, using, ordering).copy_keys(subquery(rows.query, using))
+        NamedStore(store.shape, using, ordering).copy_keys(sql_of(rows.query, store.connection))
 
     locks_of(using, ordering, *filter(None, [old])).run(work)
 

@@ -9,6 +9,7 @@ from django.core.exceptions import FieldDoesNotExist
 from django.db.models import F, Model, OrderBy, QuerySet
 from django.db.models.expressions import BaseExpression
 
+from ordering_app._django.queries import order_terms
 from ordering_app.engine.types import AnyQuerySet, SortTerm
 
 
@@ -21,12 +22,12 @@ def as_meant(queryset: AnyQuerySet, order_by: Sequence[SortTerm]) -> list[SortTe
     def renamed(term: Any) -> SortTerm:
         parts = term.flatten() if isinstance(term, BaseExpression) else [term]
         names = {vars(part)["name"] for part in parts if type(part) is F}
-        meant = {name: queryset.order_by(name).query.order_by[0] for name in names}
+        meant = {name: order_terms(queryset.order_by(name).query)[0] for name in names}
         other = {F(name): F(new) for name, new in meant.items() if isinstance(new, str)}
         result: SortTerm = term.replace_expressions(other) if other else term
         return result
 
-    terms = list(queryset.order_by(*order_by).query.order_by)
+    terms = list(order_terms(queryset.order_by(*order_by).query))
     return terms if type(queryset).order_by is QuerySet.order_by else list(map(renamed, terms))
 
 

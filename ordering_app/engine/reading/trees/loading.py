@@ -12,8 +12,8 @@ from django.db.backends.base.base import BaseDatabaseWrapper
 from django.db.models import Expression, F, Func, IntegerField, Max, Value
 
 from ordering_app._django import queries, results
-from ordering_app._django.built_queries import is_combined
 from ordering_app._django.queries import SQLCompiler
+from ordering_app._django.querysets import is_combined
 from ordering_app.engine.backends.walks import walks_of
 from ordering_app.engine.reading.trees.order import node_columns, read_nodes, stored_order
 from ordering_app.engine.reading.trees.ranks import LAST, Depth, Rank, own_rank

@@ -15,8 +15,7 @@ from django.db.models.expressions import RawSQL
 from django.db.models.lookups import In
 
 from ordering_app._django import filters, queries
-from ordering_app._django.expressions import parts
-from ordering_app._django.joins import Join, PairedColumn, Source
+from ordering_app._django.joins import Join, PairedColumn, Source, parts
 from ordering_app._django.queries import Col, Query, SQLCompiler
 from ordering_app.engine.backends.walks import order as sql
 from ordering_app.engine.backends.walks import walks_of
@@ -55,7 +54,7 @@ class Rank(Expression, Source):
 
     def column(self, query: Any) -> PairedColumn:
         """Join the ranks to a query, and return each row's."""
-        name = self.path or shape_of(query.model).pk.attname
+        name = self.path or shape_of(queries.model_of(query)).pk.attname
         self._node_field(F(name).resolve_expression(query))
         return PairedColumn(Join.add(query, self, name), self.output_field)
 
@@ -107,9 +106,11 @@ class Rank(Expression, Source):
         rows = shape.all_rows()
         if order.names & queries.annotations_of(query).keys():
             every = queries.without_filter(query, lambda join: join.source == self)
-            rows = QuerySet(query.model, every)
+            rows = QuerySet(queries.model_of(query), every)
         elif order.names - {"pk", *(each.name for each in shape.model._meta.get_fields())}:
-            rows = QuerySet(query.model)  # The terms may name a field of a multi-table child.
+            rows = QuerySet(
+                queries.model_of(query)
+            )  # The terms may name a field of a multi-table child.
         rows = join_keys(rows.order_by(*order.terms(shape)), order.ordering)
         names = [field.attname, shape.link.attname, shape.parent.attname]
         terms = queries.select_order(rows.query, names, walks.connection.alias)

@@ -13,10 +13,10 @@ from django.db.models.lookups import In
 
 from ordering_app._django import filters, queries, results
 from ordering_app._django.queries import Query, SQLCompiler
+from ordering_app._django.querysets import plain
 from ordering_app.engine.backends.walks import walks_of
 from ordering_app.engine.backends.walks.base import Walks
 from ordering_app.engine.shape import Shape, shape_of
-from ordering_app.engine.storage.querysets import plain
 from ordering_app.engine.types import AnyField, AnyQuerySet, Pk
 
 

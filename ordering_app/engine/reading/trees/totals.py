@@ -13,12 +13,12 @@ from django.db.models.functions import Cast, Coalesce
 from ordering_app._django import filters, queries
 from ordering_app._django.joins import Join, Paired, Source
 from ordering_app._django.queries import Query, SQLCompiler, Star
+from ordering_app._django.querysets import plain
 from ordering_app.engine.backends.walks import totals as sql
 from ordering_app.engine.backends.walks import walks_of
 from ordering_app.engine.backends.walks.base import Walks
 from ordering_app.engine.reading.trees.ranks import embed_among, has_walk
 from ordering_app.engine.shape import Shape, shape_of
-from ordering_app.engine.storage.querysets import plain
 from ordering_app.engine.types import AnyField, AnyQuerySet, Fragment
 
 #: The aggregates whose value for a subtree follows from their values for its nodes.
