@@ -87,7 +87,6 @@
                 this.cell.append(...this.parts.after);
             }
             this.name = this.mark.dataset.name = name;
-            this.handle?.setAttribute("aria-label", text("move", { name }));
             this.toggle?.setAttribute("aria-label", text("children", { name }));
             for (const [string, link] of Object.entries(this.links)) {
                 link.ariaLabel = text(`${string}Of`, { name });
@@ -109,6 +108,9 @@
             const fresh = mark.closest("tr");
             for (const cell of this.cells.filter(({ element }) => fresh.cells[element.cellIndex])) {
                 cell.update(fresh.cells[cell.element.cellIndex]);
+            }
+            if (this.handle) {
+                this.handle.ariaLabel = mark.querySelector(".ordering-handle")?.ariaLabel;
             }
             if (this.tick) {
                 this.tick.ariaLabel = fresh.querySelector("input.action-select")?.ariaLabel;
