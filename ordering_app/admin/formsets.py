@@ -13,7 +13,7 @@ from django.http import HttpRequest
 from django.utils.functional import lazy
 from django.utils.translation import gettext as _
 
-from ordering_app._django.formsets import set_loaded_rows
+from ordering_app._django.results import set_rows
 from ordering_app.admin import client
 from ordering_app.admin.access import explain
 from ordering_app.admin.editable import report_deleted_rows, skip_deleted_rows
@@ -125,7 +125,7 @@ class RowFormSet(_FormSet):
                 _DeletedRow(form[name].data) if form.instance._state.adding else form.instance
                 for form in self.initial_forms
             ]
-            set_loaded_rows(rows, own)
+            set_rows(rows, own)
 
     def _describe_node(self, form: Any) -> dict[str, str]:
         return {}

@@ -132,12 +132,14 @@ def sort_view(model_admin: Admin, request: HttpRequest) -> HttpResponse:
     except _Refused as error:
         model_admin.message_user(request, str(error), messages.WARNING)
         return HttpResponseRedirect(back)
+    status = 200
     if "_sort" in request.POST and "field" in request.POST and form.is_valid():
         try:
             model_admin.message_user(request, client.isolate(sort.run(form)), messages.SUCCESS)
             return HttpResponseRedirect(back)
         except _Refused as error:
             form.add_error(None, str(error))
+            status = 403  # Of the refusals, only a lack of permission comes this late.
         except Exception as error:
             if (reason := explain(error)) is None:
                 raise
@@ -160,7 +162,7 @@ def sort_view(model_admin: Admin, request: HttpRequest) -> HttpResponse:
         "subject": sort.describe(recursive=form.is_valid() and "recursive" in form.changed_data),
         "preview": sort.preview(form) if form.is_valid() else None,
     }
-    return TemplateResponse(request, "ordering_app/admin/sort.html", context)
+    return TemplateResponse(request, "ordering_app/admin/sort.html", context, status=status)
 
 
 class _Refused(Exception):

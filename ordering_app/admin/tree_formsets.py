@@ -9,8 +9,8 @@ from typing import Any
 from django.db.models import Model, QuerySet
 from django.utils.translation import gettext as _
 
-from ordering_app._django.formsets import set_loaded_rows
 from ordering_app._django.querysets import is_sliced
+from ordering_app._django.results import set_rows
 from ordering_app.admin import trees
 from ordering_app.admin.forms import ancestors_once_saved, report_cycles
 from ordering_app.admin.formsets import RowFormSet
@@ -38,7 +38,7 @@ class NodeFormSet(RowFormSet):
         # A project's own formset may return a list or a slice, which keeps its order.
         if isinstance(rows, QuerySet) and not is_sliced(rows):
             ranks = {node.pk: rank for rank, (node, _level) in enumerate(outlines.outline(rows))}
-            set_loaded_rows(rows, sorted(rows, key=lambda node: ranks.get(node.pk, len(ranks))))
+            set_rows(rows, sorted(rows, key=lambda node: ranks.get(node.pk, len(ranks))))
         return rows
 
     @cached_property
