@@ -132,6 +132,9 @@ def test_nodes_whose_parent_is_missing_come_after_the_roots():
         Loose.objects.filter(name="a").update(parent_id=999)
         nodes = Loose.objects.in_tree_order()
         assert order(nodes) == order(nodes[:5]) == order(nodes.exclude(name="x")) == "cdeab"
+        Loose.objects.filter(name__in="ce").update(parent_id=1000)
+        assert order(nodes) == order(nodes[:9]) == order(nodes.exclude(name="x")[:9]) == "abcde"
+        assert [node.depth for node in nodes[:9]] == [0, 1, 0, 1, 0]
 
 
 def test_uuid_keys(board):

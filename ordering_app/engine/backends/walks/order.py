@@ -78,8 +78,8 @@ class FirstRows(NamedTuple):
     """The first rows of a query in the default order."""
 
     size: int
-    #: Selects the primary keys of all the query's rows.
-    rows: str
+    #: Selects the primary keys of all the query's rows. None if they are the whole table.
+    rows: str | None
     #: The same, less the conditions that the fields here express. None if no others remain.
     kept: str | None
     #: The primary key of the node whose subtree holds the rows, or None for the top level.
@@ -100,7 +100,13 @@ def first_rows(walks: Walks, page: FirstRows) -> str:
     walk, pk = _from_node_to_node(walks, page), walks.shape.pk
     is_short = f"(SELECT COALESCE(SUM(h), 0) FROM {walk}) < {page.size:d}"
     base = f" + ({walks.depth_of(page.top)})" if page.top else ""
-    found = f"SELECT i, k, d{base} FROM {walk} WHERE h = 1 AND NOT {is_short}"
+    found = f"SELECT i, k, d{base} FROM {walk} WHERE h = 1"
+    if page.rows is None:
+        # This walk leaves out only cycles, so it is spared the paths, which take long to plan.
+        every = walks.only_if(f"SELECT {walks.pk} AS i FROM {walks.table} _t", is_short)
+        rest = f"SELECT i FROM ({every}) _e WHERE i NOT IN (SELECT i FROM {walk})"
+        rest = f"SELECT i, NULL, NULL FROM ({rest} LIMIT {page.size:d}) _c"
+        return _named(walks, f"{found} UNION ALL {rest}")
 
     given = walks.define(walks.name("given"), ["i"], page.rows, merged=True)
     rows = walks.joinable("rows", ["i"], walks.only_if(f"SELECT DISTINCT i FROM {given}", is_short))
@@ -111,8 +117,12 @@ def first_rows(walks: Walks, page: FirstRows) -> str:
         f"SELECT _r.i, _k.k, _k.d FROM {rows} _r LEFT JOIN {walks.on(ranks, '_k', 'i', '_r.i')} "
         f"ORDER BY _k.k IS NULL, _k.k LIMIT {page.size:d}"
     )
-    both = f"{found} UNION ALL SELECT * FROM ({rest}) _e"
-    return f"SELECT i, k, d FROM {walks.define(walks.name('page'), ['i', 'k', 'd'], both)}"
+    return _named(walks, f"{found} AND NOT {is_short} UNION ALL SELECT * FROM ({rest}) _e")
+
+
+def _named(walks: Walks, ranks: str) -> str:
+    # SELECT ... FOR UPDATE refuses a UNION, but passes over a query that has a name.
+    return f"SELECT i, k, d FROM {walks.define(walks.name('page'), ['i', 'k', 'd'], ranks)}"
 
 
 def _from_node_to_node(walks: Walks, page: FirstRows) -> str:
@@ -133,8 +143,11 @@ def _from_node_to_node(walks: Walks, page: FirstRows) -> str:
 
     parent = walks.column(shape.parent, "_s")
     start = page.top or _first_of_list(walks, page, f"{parent} IS NULL")
+    if page.rows is None:
+        start = f"COALESCE({start}, {_first_orphan(walks, page)})"
     # The walk must not leave its top node, so it is told of no parent there.
-    first = [walks.pk, walks.link, f"NULLIF({walks.parent}, {walks.parent})", *carried.values()]
+    above = f"NULLIF({walks.parent}, {walks.parent})" if page.top else walks.parent
+    first = [walks.pk, walks.link, above, *carried.values()]
     first += ["1", "0", is_row if page.include_top else "0", "0", "1"]
 
     is_back = f"{walks.link} = _w.p"
@@ -146,6 +159,7 @@ def _from_node_to_node(walks: Walks, page: FirstRows) -> str:
         "_w.c + _w.h",
         "_w.k + 1",
     ]
+    # Without a filter, a page takes under two steps a row, and so never meets the last two limits.
     goes_on = (
         f"_w.c + _w.h < {page.size:d} AND _w.k < {2 * walks.longest_page:d} "
         f"AND _w.k < _w.c * {_STEPS_PER_ROW} + {_SPARE_STEPS}"
@@ -191,8 +205,17 @@ def _next_nodes(walks: Walks, page: FirstRows, order: Sequence[AnyField]) -> Ite
         later = [f"{column} > {value}", *[f"{low} IS NOT NULL AND {high} IS NULL"] * nullable]
         for conditions in product(*same[: index + 1], later):
             yield _first_of_list(walks, page, *conditions)
-
+    if page.rows is None:
+        orphan = _first_orphan(walks, page, f"(_w.p IS NULL OR {parent} > _w.p)")
+        yield f"CASE WHEN _w.d = 0 THEN {orphan} END"
     yield "_w.p" if link == pk else f"(SELECT {pk} FROM {walks.table} _s WHERE {link} = _w.p)"
+
+
+def _first_orphan(walks: Walks, page: FirstRows, *conditions: str) -> str:
+    """Return the primary key of the first node whose parent is missing. It follows the roots."""
+    parent = walks.column(walks.shape.parent, "_s")
+    row = f"SELECT 1 FROM {walks.table} _o WHERE {walks.column(walks.shape.link, '_o')} = {parent}"
+    return _first_of_list(walks, page, f"{parent} IS NOT NULL", f"({row}) IS NULL", *conditions)
 
 
 def _first_of_list(walks: Walks, page: FirstRows, *conditions: str) -> str:

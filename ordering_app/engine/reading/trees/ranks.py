@@ -153,12 +153,12 @@ def _first_rows(query: Query, walks: Walks, size: int) -> str:
         queries.select_also(rows, "_node", F(shape.pk.attname))
         return walks.embed(rows)
 
-    node, relatives = region.node, region.relatives
+    node, relatives, is_all = region.node, region.relatives, region.is_all_of(query, shape)
     include_top = relatives is None or relatives.include_self
     page = sql.FirstRows(
         size,
-        rows=pks(),
-        kept=None if region.is_all_of(query, shape) else pks(without=region.explains),
+        rows=None if is_all and not region.conditions else pks(),
+        kept=None if is_all else pks(without=region.explains),
         top=None if node is None else walks.value(shape.pk, node.pk),
         include_top=include_top,
         group={field: walks.value(field, value) for field, value in region.top.group},
