@@ -16,5 +16,6 @@ class SQLiteWalks(Walks):
         return f"{query} LIMIT CASE WHEN {condition} THEN -1 ELSE 0 END"
 
     def path(self, number: str, before: str | None = None) -> str:
-        part = f"printf('%%08x', {number})"
+        # Not printf(): Django may log its "%" doubled, and that SQL would sort wrongly.
+        part = f"substr('0000000000' || ({number}), -10)"
         return f"{before} || {part}" if before else part
