@@ -29,9 +29,7 @@ def test_a_query_takes_a_join_of_our_own_class():
 def test_the_expressions_of_a_subquery_can_be_reached():
     inner = QuerySet(Node).filter(parent=OuterRef("pk"), name=Value("x"))
     found = parts(QuerySet(Node).filter(Exists(inner)).query)
-    assert Value("x") in list(found), (
-        "Query holds its parts elsewhere. Mend _django/expressions.py."
-    )
+    assert Value("x") in list(found), "Query holds its parts elsewhere. Mend _django/joins.py."
 
 
 def test_a_filter_can_be_read_and_asked_again():
