@@ -31,15 +31,27 @@ def measure(part, database, url, rounds):
 
 
 def publish():
-    paths = [KEPT / f"{name} {each}.json" for name in PARTS for each in PARTS[name].databases]
-    paths = [path for path in paths if path.exists() or not path.stem.endswith(MYSQL)]
-    if missing := [path.stem for path in paths if not path.exists()]:
-        sys.exit(f"--publish needs a full run first. Missing: {', '.join(missing)}.")
-    results = [result for path in paths for result in json.loads(path.read_text())]
+    """Rewrite each section of the figures whose parts have all been measured."""
     page = ROOT / "docs" / "performance.md"
-    figures = re.compile(r"(?<=<!-- figures -->\n).*(?=<!-- /figures -->)", re.DOTALL)
-    page.write_text(figures.sub(lambda _: f"\n{report.write(results)}\n", page.read_text()))
-    (ROOT / "docs" / "images" / "speed.svg").write_text(chart.draw(results))
+    text, published = page.read_text(), []
+    for section in dict.fromkeys(part.section for part in PARTS.values()):
+        parts = {name: part for name, part in PARTS.items() if part.section == section}
+        paths = [KEPT / f"{name} {each}.json" for name in parts for each in parts[name].databases]
+        paths = [path for path in paths if path.exists() or not path.stem.endswith(MYSQL)]
+        if not all(path.exists() for path in paths):
+            print(
+                f"Kept the figures of {section!r}, as they were not all measured.", file=sys.stderr
+            )
+            continue
+        results = [result for path in paths for result in json.loads(path.read_text())]
+        published += results
+        old = re.search(rf"### {re.escape(section)}\n\n(\|.*\n)+\n", text)
+        start, end = old.span() if old else (text.index("<!-- /figures -->"),) * 2
+        text = f"{text[:start]}{report.section(section, results)}\n{text[end:]}"
+    machine = re.compile(r"(?<=<!-- figures -->\n\n).*\n")
+    page.write_text(machine.sub(lambda _: report.machine(published), text))
+    if set(chart.PANELS) <= {result.get("work") for result in published}:
+        (ROOT / "docs" / "images" / "speed.svg").write_text(chart.draw(published))
 
 
 def main():

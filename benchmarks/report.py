@@ -3,6 +3,7 @@
 import os
 import platform
 from importlib.metadata import version
+from itertools import starmap
 from pathlib import Path
 
 from benchmarks.parts import PARTS, POSTGRESQL
@@ -68,12 +69,12 @@ def writers(results):
     return table(["Shape", "Who", *header], rows)
 
 
+def section(title, results):
+    return f"### {title}\n\n{(writers if 'writers' in results[0] else times)(results)}"
+
+
 def write(results):
     sections = {}
     for each in results:
         sections.setdefault(PARTS[each["part"]].section, []).append(each)
-    tables = (
-        f"### {title}\n\n{(writers if 'writers' in found[0] else times)(found)}"
-        for title, found in sections.items()
-    )
-    return "\n".join([machine(results), *tables])
+    return "\n".join([machine(results), *starmap(section, sections.items())])
