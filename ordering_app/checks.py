@@ -16,7 +16,7 @@ from ordering_app._django import declaring
 from ordering_app._django.own_columns import over_own_columns
 from ordering_app.conf import DEFAULTS
 from ordering_app.engine.column_base import StoredColumn
-from ordering_app.engine.shape import KEY, Shape, after_move_of, declared, has_lists, shape_of
+from ordering_app.engine.shape import KEY, Shape, after_move_of, declared, shape_of
 from ordering_app.engine.types import AnyQuerySet
 from ordering_app.engine.writing import keeping_sorted
 from ordering_app.managers import SortableQuerySet, TreeSortableQuerySet
@@ -49,7 +49,6 @@ def check_models(
     messages: list[CheckMessage] = []
     for config in apps.get_app_configs() if app_configs is None else app_configs:
         for model in config.get_models():
-            messages += _check_columns(model)
             messages += _check_model(model) if issubclass(model, Sortable) else ()
     return messages
 
@@ -66,6 +65,7 @@ def _check_model(model: type[Sortable]) -> Iterator[CheckMessage]:
         yield _error(model, 2, str(error), hint)
         return
     yield from _check_manager(model, shape)
+    yield from _check_columns(model, shape)
     if model is shape.model:
         yield from _check_table(model, shape)
         yield from _check_databases(model)
@@ -160,14 +160,11 @@ def _check_rules(model: type[Sortable], shape: Shape) -> Iterator[CheckMessage]:
         yield _error(model, 13, problem, "Remove one of them.")
 
 
-def _check_columns(model: type[models.Model]) -> Iterator[CheckMessage]:
+def _check_columns(model: type[Sortable], shape: Shape) -> Iterator[CheckMessage]:
+    # Only sortable models are checked: history packages copy these fields to plain ones.
     columns = [field for field in model._meta.local_fields if isinstance(field, StoredColumn)]
-    try:
-        shape = shape_of(model) if columns and has_lists(model) else None
-    except ImproperlyConfigured:
-        return
     for column in columns:
-        if shape is None or column not in shape.columns:
+        if column not in shape.columns:
             problem = f"{column.name!r} is a {type(column).__name__}, and needs a tree's own table."
             yield _error(model, 10, problem, "Declare it on the model that inherits TreeSortable.")
         elif column.kind == "path":

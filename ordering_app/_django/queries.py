@@ -13,7 +13,7 @@ from django.db.backends.base.base import BaseDatabaseWrapper
 from django.db.models import Count, Expression, F, Func, Model, OrderBy, Q, QuerySet, Subquery
 from django.db.models.expressions import Col, RawSQL, Star
 from django.db.models.lookups import IsNull
-from django.db.models.sql import Query, UpdateQuery
+from django.db.models.sql import DeleteQuery, Query, UpdateQuery
 from django.db.models.sql.compiler import SQLCompiler
 from django.db.models.sql.constants import LOUTER
 from django.db.models.sql.where import AND, WhereNode
@@ -83,6 +83,10 @@ def is_union(query: Query) -> bool:
 
 def is_update(query: Query) -> bool:
     return isinstance(query, UpdateQuery)
+
+
+def is_write(query: Query) -> bool:
+    return isinstance(query, UpdateQuery | DeleteQuery)
 
 
 def is_grouped(query: Query) -> bool:

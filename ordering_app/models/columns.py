@@ -42,6 +42,10 @@ class DepthField(StoredColumn, _Integer):
     def derive(self, above: int | None, own: None) -> int:
         return self.start if above is None else above + 1
 
+    def as_depth(self, name: str) -> models.Func:
+        """Return the number of a node's ancestors, for the annotation ``name``."""
+        return _depth(self, f"(%(expressions)s - ({self.start:d}))", name)
+
 
 class PathField(StoredColumn, _Text):
     """The values of the field ``source`` from the root down to a node, joined by ``separator``."""
@@ -59,7 +63,8 @@ class PathField(StoredColumn, _Text):
 
     def deconstruct(self) -> Any:
         name, path, args, kwargs = super().deconstruct()
-        return name, path, args, kwargs | {"source": self.source, "separator": self.separator}
+        own = {"source": self.source, "separator": self.separator, "max_length": self.max_length}
+        return name, path, args, kwargs | own
 
     def derive(self, above: str | None, own: object) -> str:
         part = "" if own is None else str(own)
@@ -84,6 +89,8 @@ class TreeOrderField(StoredColumn, _Text):
     source = KEY
     #: By default, MariaDB and MySQL sort by no more than a value's first 1,024 bytes.
     WIDTH, LEVELS = 10, 100
+    #: A character that sorts after every value.
+    PAST = "~"
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         # Serializers and fixtures leave it out, as it would give the keys away.
@@ -105,6 +112,14 @@ class TreeOrderField(StoredColumn, _Text):
             message = _("This tree can have no more than %(limit)d levels. Pick a higher parent.")
             raise ColumnLimit(message % {"limit": self.LEVELS}, self)
         return above + _encode(own)
+
+    def as_depth(self, name: str) -> models.Func:
+        return _depth(self, f"(LENGTH(%(expressions)s) / {self.WIDTH} - 1)", name)
+
+
+def _depth(column: StoredColumn, template: str, name: str) -> models.Func:
+    # The name keeps two depths apart, as Django merges the equal columns of some queries.
+    return models.Func(column.name, template=template, name=name, output_field=_Integer())
 
 
 @lru_cache(maxsize=4096)

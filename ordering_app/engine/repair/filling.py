@@ -6,35 +6,66 @@ from collections.abc import Sequence
 from typing import Any
 
 from django.apps import AppConfig
+from django.apps.registry import Apps
 from django.db import connections, router
+from django.db.migrations import Migration
 from django.db.models import Q
 
 from ordering_app.engine.backends.base import LOCKS
-from ordering_app.engine.column_base import StoredColumn
+from ordering_app.engine.column_base import ColumnLimit, StoredColumn
 from ordering_app.engine.repair import fixes
-from ordering_app.engine.shape import has_lists, shape_of
+from ordering_app.engine.shape import Shape, has_lists, shape_of
 from ordering_app.engine.storage.store import Store
-from ordering_app.exceptions import InvalidMove
 
 
 def fill_columns(
-    app_config: AppConfig, using: str, plan: Sequence[tuple[Any, bool]] | None = None, **kwargs: Any
+    app_config: AppConfig,
+    using: str,
+    apps: Apps | None = None,
+    plan: Sequence[tuple[Migration, bool]] = (),
+    **kwargs: Any,
 ) -> None:
-    """Renew each tree that has an empty value, and every tree if a stored column was altered."""
-    altered = any(
-        isinstance(getattr(operation, "field", None), StoredColumn)
-        for migration, _backwards in plan or ()
-        if migration.app_label == app_config.label
-        for operation in migration.operations
-    )
+    """Renew each tree that has an empty value, and every tree of an app that was migrated."""
+    if apps is None:  # The signal comes from ``flush``, which leaves no rows.
+        return
+    migrated = any(migration.app_label == app_config.label for migration, _backwards in plan)
     for model in app_config.get_models():
-        if not (
-            has_lists(model) and any(isinstance(f, StoredColumn) for f in model._meta.local_fields)
-        ):
-            continue
-        store = Store(shape_of(model), using)
-        if router.allow_migrate_model(using, model) and _is_migrated(store):
-            _fill(store, everything=altered)
+        has_columns = any(isinstance(field, StoredColumn) for field in model._meta.local_fields)
+        if has_columns and has_lists(model) and router.allow_migrate_model(using, model):
+            store = Store(_as_migrated(shape_of(model), apps), using)
+            if store.shape.columns and _is_stored(store):
+                _fill(store, everything=migrated)
+
+
+def _as_migrated(current: Shape, apps: Apps) -> Shape:
+    """Return a shape with the columns as the applied migrations define them.
+
+    Those differ from the model's after migrating backwards, or only part of the way.
+    """
+    shape, names = Shape(current.model), {column.name for column in current.columns}
+    try:
+        fields = apps.get_model(shape.model._meta.label)._meta.local_fields
+    except LookupError:
+        fields = []
+    sources = {None, "pk", *(n for f in shape.model._meta.fields for n in (f.name, f.attname))}
+    shape.columns = [
+        field
+        for field in fields
+        if isinstance(field, StoredColumn) and field.name in names and field.source in sources
+    ]
+    return shape
+
+
+def _is_stored(store: Store) -> bool:
+    """Tell whether the database has all the tables and columns that the fill needs."""
+    connection, shape = connections[store.using], store.shape
+    table, introspection = shape.model._meta.db_table, connection.introspection
+    if not {table, LOCKS} <= set(introspection.table_names()):
+        return False
+    with connection.cursor() as cursor:
+        stored = {column.name for column in introspection.get_table_description(cursor, table)}
+    needed = (shape.key, *shape.list_fields, *filter(None, shape.column_sources), *shape.columns)
+    return {field.column for field in needed} <= stored
 
 
 def _fill(store: Store, *, everything: bool) -> None:
@@ -44,17 +75,6 @@ def _fill(store: Store, *, everything: bool) -> None:
     for group in set(rows.values_list(*names).distinct()) if names else [()] * rows.exists():
         try:
             fixes.renew_columns(store, group)
-        except InvalidMove as error:
+        except ColumnLimit as error:
             error.add_note(f"Mend the nodes of {shape.model._meta.label}, then migrate again.")
             raise
-
-
-def _is_migrated(store: Store) -> bool:
-    """Tell whether the database has all that the fill reads. Migrations may stop part way."""
-    connection, shape = connections[store.using], store.shape
-    table, introspection = shape.model._meta.db_table, connection.introspection
-    if not {table, LOCKS} <= set(introspection.table_names()):
-        return False
-    with connection.cursor() as cursor:
-        stored = {column.name for column in introspection.get_table_description(cursor, table)}
-    return {field.column for field in (shape.key, *shape.tracked_fields, *shape.columns)} <= stored

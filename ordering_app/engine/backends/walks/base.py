@@ -32,6 +32,8 @@ class Walks(WithClause, abc.ABC):
     reads_outer_rows = True
     #: The furthest that a slice may end, to be found by going from each node to the next.
     longest_page = 10_000
+    #: SQL for one text followed by another.
+    concat = "{} || {}"
 
     def __init__(self, backend: Backend, shape: Shape) -> None:
         super().__init__(backend.connection)

@@ -34,6 +34,7 @@ class MySQLWalks(Walks):
     reads_outer_rows = False
     # It finds the next sibling by reading the list from its start, which adds up in a long list.
     longest_page = 1000
+    concat = "CONCAT({}, {})"
     #: The setting that ends a recursion, after 1,000 levels by default.
     recursion_limit = "cte_max_recursion_depth"
 

@@ -1,7 +1,8 @@
 """Depth-first order and depth as expressions, which are right in any query.
 
 A query in tree order joins a derived table that holds each node's rank and depth. Which SQL makes
-that table follows from the query alone: see ``Rank.clause()``.
+that table follows from the query alone: see ``Rank.clause()``. A tree that stores its order
+needs no such table for that order.
 """
 
 from __future__ import annotations
@@ -11,7 +12,8 @@ from typing import Any, cast
 from django.core.exceptions import FieldError
 from django.db.backends.base.base import BaseDatabaseWrapper
 from django.db.models import BigIntegerField, Expression, F, Func, IntegerField, Min, QuerySet
-from django.db.models.expressions import RawSQL
+from django.db.models.expressions import RawSQL, Value
+from django.db.models.functions import Coalesce
 from django.db.models.lookups import In
 
 from ordering_app._django import filters, queries
@@ -48,9 +50,23 @@ class Rank(Expression, Source):
             raise FieldError("update() cannot store the order of a tree.")
         if queries.is_update(query) or (self.path is None and filters.names_one_outer_row(query)):
             return F("pk").resolve_expression(query)  # These need no order.
+        if self.path and (stored := self._stored(query)):
+            return stored
         rank = self.column(query)
         # Like a model's own ordering, it must not split the groups of values().annotate().
         return Min(rank) if queries.groups_by_values(query) and own_rank(query) == self else rank
+
+    def _stored(self, query: Any) -> Expression | None:
+        """Return the stored order of the nodes that the path names, if it alone orders them."""
+        shape = shape_of(self._node_field(F(str(self.path)).resolve_expression(query)).model)
+        column = shape.column("order") if self.order == SiblingOrder() else None
+        if column is None or shape.group_fields or queries.locks_rows(query):
+            return None
+        value = Coalesce(f"{self.path}__{column.name}", Value(column.PAST), output_field=column)
+        try:
+            return value.resolve_expression(query)
+        except FieldError:  # The path ends in the node's id, and not in the relation.
+            return None
 
     def column(self, query: Any) -> PairedColumn:
         """Join the ranks to a query, and return each row's."""
@@ -186,8 +202,21 @@ def own_rank(query: Query) -> Rank | None:
 
 def ordered_by(rows: AnyQuerySet, order: SiblingOrder) -> AnyQuerySet:
     """Put a queryset in tree order, in place. Every read in tree order comes through here."""
-    queries.set_order(rows.query, Rank(order))
+    shape = shape_of(rows.model)
+    if order == SiblingOrder() and (column := shape.column("order")):
+        queries.set_order(rows.query, *map(_StoredTerm, (*shape.group_attnames, column.name)))
+    else:
+        queries.set_order(rows.query, Rank(order))
     return rows
+
+
+class _StoredTerm(F):
+    """A tree's stored order, or a group field before it."""
+
+    def resolve_expression(self, query: Any = None, *args: Any, **kwargs: Any) -> Any:
+        if queries.groups_by_values(query):  # The column would split the groups of values().
+            return Min(Rank(SiblingOrder()).column(query))
+        return super().resolve_expression(query, *args, **kwargs)
 
 
 class Depth(Func):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from django.db import models
-from django.db.models import F, QuerySet, Subquery
+from django.db.models import F, Func, QuerySet, Subquery
 from django.db.models.lookups import In
 
 from ordering_app._django import queries, results
@@ -132,10 +132,15 @@ def in_tree_order(
 
 
 def with_depth(rows: AnyQuerySet, name: str) -> AnyQuerySet:
-    return named(rows, name, Depth.of(shape_of(rows.model), name))
+    shape = shape_of(rows.model)
+    if any(column.kind == "depth" and column.name == name for column in shape.columns):
+        selected = results.value_names(rows)
+        return rows.annotate(**{name: F(name)}) if selected and name not in selected else rows.all()
+    stored = shape.column("depth") or shape.column("order")
+    return named(rows, name, stored.as_depth(name) if stored else Depth.of(shape, name))
 
 
-def named(rows: AnyQuerySet, name: str, value: Depth | Subquery) -> AnyQuerySet:
+def named(rows: AnyQuerySet, name: str, value: Func | Subquery) -> AnyQuerySet:
     """Annotate a value under a name that the caller can choose."""
     opts = rows.model._meta
     if any(name in (field.name, getattr(field, "attname", None)) for field in opts.get_fields()):

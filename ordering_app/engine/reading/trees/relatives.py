@@ -132,6 +132,29 @@ class IsRelative(In):
         return f"{column} {walks.leading(found[1:-1])}", params
 
 
+class IsInRange(IsRelative):
+    """The condition that a row is among one node's descendants, as a range of the stored order."""
+
+    def as_sql(self, compiler: SQLCompiler, connection: BaseDatabaseWrapper) -> tuple[str, Any]:
+        if queries.is_write(compiler.query):  # MySQL cannot read the table that it writes.
+            return super().as_sql(compiler, connection)
+        found, shape = self.rhs, shape_of(self.rhs.model)
+        walks, order = walks_of(connection, shape), shape.column("order")
+        # The bounds are read from the node's row, as an instance may be stale.
+        row = f"FROM {walks.table} _t WHERE {walks.pk} = {walks.value(shape.pk, found.start.pk)}"
+        bounds = [
+            *((field, "=", walks.column(field)) for field in shape.group_fields),
+            (order, ">=" if found.include_self else ">", walks.column(order)),
+            (order, "<", walks.concat.format(walks.column(order), f"'{order.PAST}'")),
+        ]
+        tests = (
+            f"{compiler.compile(field.get_col(self.lhs.alias))[0]} {test} (SELECT {value} {row})"
+            for field, test, value in bounds
+        )
+        sql, params = walks.unbind(" AND ".join(tests))
+        return f"({sql})", tuple(params)
+
+
 class Siblings(Expression):
     """The primary keys of a stored node's list."""
 
@@ -161,6 +184,9 @@ def related(
             return rows.none()
     if not isinstance(start, QuerySet):
         found = Relatives(shape.model, start, down=down, include_self=include_self, levels=levels)
+        is_subtree = down and levels is None and isinstance(start, One) and start.pk is not None
+        if is_subtree and _has_ranges(rows):
+            return rows.filter(IsInRange(F(shape.pk.attname), found))
         return rows.filter(found.as_condition())
     rows = rows.filter(Q())  # It refuses a slice or a union.
     # The walk begins with the rows whose field ``by`` equals the ``column`` of a start.
@@ -172,6 +198,16 @@ def related(
     pk = F(shape.pk.attname).resolve_expression(rows.query)
     queries.add_condition(rows.query, IsRelative(pk, found))
     return rows
+
+
+def _has_ranges(rows: AnyQuerySet) -> bool:
+    """Tell whether each subtree is a range of an index of the rows' own table."""
+    shape = shape_of(rows.model)
+    return (
+        shape.column("order") is not None
+        and rows.model._meta.concrete_model is shape.model
+        and not any(field.null for field in shape.group_fields)
+    )
 
 
 def one(node: models.Model) -> One:
