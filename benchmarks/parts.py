@@ -29,6 +29,7 @@ PARTS = {
     "paging": Part("lists", "Sorts and positions"),
     "trees": Part("trees", "Trees", _TREES),
     "tree_totals": Part("trees", "Trees", _TREES),
+    "stored_order": Part("columns", "Trees with a stored order", _TREES),
     "tree_shapes": Part("trees", "Trees of other shapes", quick=False),
     "orderings": Part("orderings", "Named orderings"),
     "many_to_many": Part("many_to_many", "Many-to-many"),

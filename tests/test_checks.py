@@ -5,7 +5,7 @@ from django.test.utils import isolate_apps
 
 from ordering_app.checks import check_models, check_settings
 from ordering_app.managers import SortableManager
-from ordering_app.models import Sortable, TreeSortable
+from ordering_app.models import DepthField, PathField, Sortable, TreeOrderField, TreeSortable
 
 
 @pytest.fixture
@@ -147,3 +147,18 @@ def test_an_unmigrated_database_still_needs_the_locks(problems, settings):
 
     settings.DATABASE_ROUTERS = [Router()]
     assert problems() == ["E009"]
+
+
+@pytest.mark.parametrize("column", [DepthField(), PathField("lane"), TreeOrderField()])
+def test_a_stored_column_on_a_flat_list(problems, column):
+    assert problems(column=column) == ["E010"]
+
+
+def test_a_stored_column_on_a_multi_table_child(problems):
+    assert problems(TreeSortable) == []
+    assert problems(problems.model, name="Child", depth=DepthField()) == ["E010"]
+
+
+@pytest.mark.parametrize("source", ["nope", "parent__lane", "children", "sort_key", "url"])
+def test_a_path_whose_source_is_no_plain_column(problems, source):
+    assert problems(TreeSortable, url=PathField(source)) == ["E011"]

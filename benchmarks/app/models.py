@@ -8,7 +8,7 @@ from ordered_model.models import OrderedModel
 from tree_queries.models import OrderableTreeNode
 from treebeard.mp_tree import MP_Node
 
-from ordering_app.models import Sortable, TreeSortable
+from ordering_app.models import Sortable, TreeOrderField, TreeSortable
 
 
 class Named(models.Model):
@@ -52,6 +52,10 @@ class PlainRow(Named):
 
 class Node(Named, TreeSortable):
     pass
+
+
+class OrderedNode(Named, TreeSortable):
+    tree_order = TreeOrderField()
 
 
 class PathNode(Named, MP_Node):

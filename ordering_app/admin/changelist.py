@@ -127,7 +127,7 @@ class SortableChangeList(_Base):
         read = [_read_term(term) for term in terms]
         # Terms that only put whole lists in order, such as "board__name", may lead.
         lead = next((i for i, (name, _) in enumerate(read) if name.split("__")[0] not in names), -1)
-        if read and read[lead][0] == KEY:
+        if read and read[lead][0] in self.shape.key_names:
             self.descending = read[lead][1]
             # If they are only the model's default ones, ``list_order`` replaces them.
             own = [(name, False) for name in self.shape.list_attnames[:lead]]

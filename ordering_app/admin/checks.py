@@ -12,7 +12,7 @@ from django.core.exceptions import FieldDoesNotExist
 from ordering_app._django.changelist import BaseModelAdmin, NotRelationField, get_fields_from_path
 from ordering_app.admin.access import Admin
 from ordering_app.admin.fields import order_field
-from ordering_app.models import Sortable, TreeSortable
+from ordering_app.models import Sortable, TreeOrderField, TreeSortable
 
 
 def _error(model_admin: object, number: int, message: str, hint: str) -> Error:
@@ -40,6 +40,7 @@ def check_admin(model_admin: Admin, base: type) -> Iterator[Error]:
             f"{model_admin.opts.label} is a tree, and its admin is for flat lists.",
             "Use TreeSortableAdmin or TreeSortableAdminMixin.",
         )
+    yield from _check_stored_order(model_admin)
     names = model_admin.sort_fields
     if names is not None and not _is_list_of(names, str):
         yield _error(
@@ -72,6 +73,15 @@ def check_admin(model_admin: Admin, base: type) -> Iterator[Error]:
             "poll_interval is not a number of seconds, from 1 up.",
             "Write poll_interval = 10, or None to turn polling off.",
         )
+
+
+def _check_stored_order(model_admin: Admin) -> Iterator[Error]:
+    for option in ("list_display", "readonly_fields", "sort_fields"):
+        names = getattr(model_admin, option)
+        for field in model_admin.opts.fields if isinstance(names, list | tuple) else ():
+            if isinstance(field, TreeOrderField) and field.name in names:
+                message = f"{option} names {field.name!r}, whose value is for the database alone."
+                yield _error(model_admin, 108, message, "Remove it. The rows show their positions.")
 
 
 def _is_list_of(value: object, kind: type | UnionType) -> bool:

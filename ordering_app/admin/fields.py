@@ -55,7 +55,7 @@ def _shown_fields(model_admin: Admin, request: HttpRequest, in_form: set[str]) -
         for field in model_admin.opts.concrete_fields
         if isinstance(field, _SORTABLE)
         and not isinstance(field, models.AutoField)
-        and field not in (shape.key, *shape.list_fields)
+        and field not in (shape.key, *shape.list_fields, *shape.columns)
         and field.name in shown
     ]
 

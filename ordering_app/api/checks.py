@@ -21,7 +21,7 @@ from ordering_app.api.filters import SortableFilterSet
 from ordering_app.api.lookups import declared_model
 from ordering_app.api.serializers import SortableSerializerMixin
 from ordering_app.api.viewsets import SortableViewSetMixin
-from ordering_app.editing import KEY, AnyQuerySet, Shape, shape_of
+from ordering_app.editing import AnyQuerySet, Shape, shape_of
 from ordering_app.editing.reads import field_for
 from ordering_app.managers import SortableQuerySet
 from ordering_app.models import Sortable, TreeSortable
@@ -124,7 +124,8 @@ def _sort_problems(view: _ViewSet, rows: AnyQuerySet) -> Iterator[Problem]:
         except FieldError:
             # What get_queryset() annotates is known only during a request.
             if not annotates or not name.isidentifier() or "__" in name:
-                known = ", ".join(f.name for f in rows.model._meta.concrete_fields if f.name != KEY)
+                fields, keys = rows.model._meta.concrete_fields, shape_of(rows.model).key_names
+                known = ", ".join(field.name for field in fields if field.name not in keys)
                 hint = f"Name an annotation, a path, or one of these, without a sign: {known}."
                 yield 204, f"sort_fields names {name!r}, which the queryset does not have.", hint
 

@@ -24,20 +24,35 @@ from ordering_app.editing.bookmarks import Bookmark, BookmarkedRows, Pager, Stop
 _KEY_OFFSET = 2**63
 
 
-def has_own_order(
+def order_asked(
     paginator: CursorPagination, view: lookups.View, rows: AnyQuerySet, *, named: bool
-) -> bool:
-    """Tell whether the project, or the client, has asked for another order than ours."""
+) -> Sequence[str]:
+    """Return the terms that the project, or the client, has asked to order by."""
     backends = [each for each in lookups.backends(view, object) if hasattr(each, "get_ordering")]
     # A named ordering comes before the project's defaults, but not before the client's choice.
     parameter = getattr(backends[0], "ordering_param", "ordering") if backends else "ordering"
     if named and (parameter == "ordering" or not view.request.query_params.get(parameter)):
-        return False
+        return ()
     chosen = backends and backends[0].get_ordering(view.request, rows, view)
     is_list = getattr(view, "action", None) == "list"
     terms = chosen or (paginator.get_ordering(view.request, rows, view) if is_list else ())
+    return [terms] if isinstance(terms, str) else terms
+
+
+def _after_lists(terms: Sequence[str], rows: AnyQuerySet) -> list[str]:
     lists = {name for f in shape_of(rows.model).list_fields for name in (f.name, f.attname)}
-    own = [term for term in ([terms] if isinstance(terms, str) else terms) if term not in lists]
+    return [term for term in terms if term not in lists]
+
+
+def is_stored_order(terms: Sequence[str], rows: AnyQuerySet) -> bool:
+    """Tell whether terms go by a ``TreeOrderField``, whose value DRF's cursors would show."""
+    names = shape_of(rows.model).key_names - {KEY}
+    return any(term.removeprefix("-") in names for term in _after_lists(terms, rows)[:1])
+
+
+def is_own_order(terms: Sequence[str], rows: AnyQuerySet) -> bool:
+    """Tell whether terms ask for another order than ours."""
+    own = _after_lists(terms, rows)
     try:
         return bool(own and own[0] != KEY and reads.field_for(rows, own[0].removeprefix("-")))
     except FieldError:  # DRF's default is a field that the model need not have.
@@ -73,10 +88,10 @@ class _InOrder(CursorPagination):
             return None
         sent = request.query_params.get(self.cursor_query_param)
         if sent and ":" not in sent:  # DRF's own cursor, which release 0.1 gave out.
-            try:
-                return super().paginate_queryset(queryset, request, view)
-            except (FieldError, ValueError):
-                raise NotFound(self.invalid_cursor_message) from None
+            if not is_stored_order(self.get_ordering(request, queryset, view), queryset):
+                with suppress(FieldError, ValueError):
+                    return super().paginate_queryset(queryset, request, view)
+            raise NotFound(self.invalid_cursor_message)
         pager = self._pager(queryset)
         bookmark = self._bookmark(pager, sent) if sent else None
         return self._show(pager, pager.page(bookmark, self.page_size))

@@ -11,7 +11,6 @@ from rest_framework import serializers
 
 from ordering_app.api.lookups import find_ordering, has_orderings
 from ordering_app.editing import (
-    KEY,
     AnyField,
     AnyQuerySet,
     Pk,
@@ -83,7 +82,8 @@ class SortableFilterSet(filters.FilterSet):  # type: ignore[misc]
     def get_fields(cls) -> dict[str, list[str]]:
         if cls._meta.fields is None and cls._meta.exclude is None:
             return {}
-        return {name: lookups for name, lookups in super().get_fields().items() if name != KEY}
+        keys = shape_of(cls._meta.model).key_names
+        return {name: lookups for name, lookups in super().get_fields().items() if name not in keys}
 
     @classmethod
     def get_filters(cls) -> dict[str, filters.Filter]:

@@ -129,7 +129,14 @@ class ListingMixin(_ViewSet):
     def _keep_order(self, paginator: CursorPagination, rows: AnyQuerySet) -> None:
         if self.action in ("ancestors", "descendants") or self._parameter("descendants_of"):
             use_paginator(self, cursors.following(paginator, bookmarks.TreePager))
-        elif not cursors.has_own_order(paginator, self, rows, named=bool(self._ordering_name)):
+            return
+        terms = cursors.order_asked(paginator, self, rows, named=bool(self._ordering_name))
+        if cursors.is_stored_order(terms, rows):
+            in_tree = cursors.following(
+                paginator, lambda nodes: bookmarks.TreePager(nodes.order_by(*terms, "pk"))
+            )
+            use_paginator(self, in_tree)
+        elif not cursors.is_own_order(terms, rows):
             ordering = lookups.find_ordering(rows, self._ordering_name)
             lists = partial(bookmarks.ListPager, ordering=ordering)
             use_paginator(self, cursors.following(paginator, lists))

@@ -89,6 +89,7 @@ def _validate_in_list(row: Model, values: Mapping[str, object]) -> None:
     known = {*values, *(field.name for field in shape_of(type(row)).list_fields)}
     # The view may yet give a new row any value that was not sent.
     unknown = {field.name for field in row._meta.fields if row._state.adding} - known
+    unknown |= {column.name for column in shape_of(type(row)).columns}
     try:
         row.validate_unique(exclude={KEY, *unknown})
         # Django's own method, as the model's would ask the veto again.

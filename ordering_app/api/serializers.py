@@ -28,7 +28,6 @@ from ordering_app.api.editors import hide_parents
 from ordering_app.api.errors import invalid
 from ordering_app.api.placing import ListGuard, save_in_place, validate_place
 from ordering_app.editing import (
-    KEY,
     AnyQuerySet,
     Ordering,
     OrderingOrName,
@@ -58,13 +57,17 @@ def is_sortable(serializer: object) -> bool:
     return isinstance(model, type) and issubclass(model, Sortable)
 
 
+def _key_names(serializer: Any) -> Container[object]:
+    return shape_of(serializer.Meta.model).key_names if is_sortable(serializer) else ()
+
+
 def hide_keys(serializer: object, outer: tuple[type, ...] = ()) -> None:
     """Take the key out of any serializer, and out of those nested in it."""
     serializer = getattr(serializer, "child", serializer)
     if not isinstance(serializer, serializers.Serializer) or type(serializer) in outer:
         return
     for name, field in list(serializer.fields.items()):
-        if field.source == KEY and is_sortable(serializer):
+        if field.source in _key_names(serializer):
             del serializer.fields[name]
         else:
             hide_keys(field, (*outer, type(serializer)))
@@ -75,7 +78,7 @@ class _WithoutKey(_Serializer):
         self, declared_fields: Mapping[str, AnyApiField], info: FieldInfo
     ) -> list[str]:
         names = super().get_field_names(declared_fields, info)
-        return [name for name in names if name != KEY or not is_sortable(self)]
+        return [name for name in names if name not in _key_names(self)]
 
     def build_nested_field(
         self, field_name: str, relation_info: RelationInfo, nested_depth: int
@@ -180,6 +183,13 @@ class SortableSerializerMixin(_WithoutKey, metaclass=serializers.SerializerMetac
 
     def get_validators(self) -> list[Any]:
         return [*super().get_validators(), ListGuard()]
+
+    def get_unique_together_validators(self) -> list[Any]:
+        # These would compare a row's old path. Its new one is checked as it is saved.
+        stored = {column.name for column in shape_of(self.Meta.model).columns}
+        names = {name for name, field in self.fields.items() if field.source in stored}
+        found = super().get_unique_together_validators()
+        return [each for each in found if names.isdisjoint(each.fields)]
 
     def _asked(self, data: Mapping[str, object]) -> dict[str, Any]:
         names = [*filter(self._is_ours, PLACES), *(["ordering"] if self._takes_ordering else [])]

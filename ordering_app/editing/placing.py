@@ -82,7 +82,8 @@ def _stored_for_now(store: Store, row: Model) -> Iterator[Model | None]:
     Yield None if the row cannot be stored yet, as a view has still to complete it.
     """
     shape, rows = store.shape, store.rows()
-    fields = [f for f in shape.model._meta.concrete_fields if not f.generated and f != shape.key]
+    ours = (shape.key, *shape.columns)
+    fields = [f for f in shape.model._meta.concrete_fields if not f.generated and f not in ours]
     values = {f.attname: getattr(row, f.attname) for f in fields if not isinstance(f, FileField)}
     with transaction.atomic(store.using):
         stored = None

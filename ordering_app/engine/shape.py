@@ -66,6 +66,11 @@ class Shape:
         """Return the first stored column of a kind, or None."""
         return next((column for column in self.columns if column.kind == kind), None)
 
+    @property
+    def key_names(self) -> set[str]:
+        """The fields that hold keys, whose values never leave the server."""
+        return {KEY, *(column.name for column in self.columns if column.kind == "order")}
+
     @cached_property
     def column_sources(self) -> list[AnyField | None]:
         """The node's own field that each stored column follows from, if any."""

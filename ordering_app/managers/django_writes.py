@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from django.core.exceptions import FieldError
-from django.db import models
+from django.db import models, transaction
 
 from ordering_app._django.bulk_create import database_for_write, wrap_bulk_create
 from ordering_app._django.querysets import is_combined, is_sliced
@@ -15,9 +15,11 @@ from ordering_app._django.results import LoadsItsRows
 from ordering_app._django.slices import paired_values
 from ordering_app.engine.instances import NO_KEY, has_key, remember
 from ordering_app.engine.reading.arguments import RowResolver
+from ordering_app.engine.repair import fixes
 from ordering_app.engine.shape import KEY, has_lists, shape_of
+from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import AnyQuerySet, Pk
-from ordering_app.engine.writing import holding, inserts
+from ordering_app.engine.writing import columns, holding, inserts
 
 _Model = TypeVar("_Model", bound=models.Model, covariant=True)
 
@@ -40,6 +42,8 @@ def _create_and_append(
         ours = {KEY, *(column.name for column in shape_of(queryset.model).columns)}
         update_fields = [name for name in update_fields if name not in ours]
     options = (batch_size, ignore_conflicts, update_conflicts, update_fields, *args)
+    if shape_of(queryset.model).columns and (update_conflicts or len(new) < len(rows)):
+        create = partial(_create_and_renew, queryset, create)
     if not new:
         return create(rows, *options, **kwargs)
 
@@ -53,6 +57,23 @@ def _create_and_append(
 
     inserts.insert(new, database_for_write(queryset), save, in_bulk=True)
     return rows
+
+
+def _create_and_renew(
+    queryset: AnyQuerySet,
+    create: Callable[..., list[models.Model]],
+    rows: Sequence[models.Model],
+    *args: Any,
+    **kwargs: Any,
+) -> list[models.Model]:
+    """Renew whole trees' stored columns, as no insert sees rows that are updated or have keys."""
+    store = Store(shape_of(queryset.model), database_for_write(queryset))
+    with transaction.atomic(store.using):
+        created = create(rows, *args, **kwargs)
+        for group in store.shape.groups_of(map(inserts.list_of, rows)):
+            fixes.renew_columns(store, group)
+        columns.update_instances(store, rows, {})
+    return created
 
 
 wrap_bulk_create(has_lists, _create_and_append)

@@ -9,13 +9,13 @@ import pytest
 from django.core import serializers
 from django.core.exceptions import ValidationError
 from django.core.management import CommandError, call_command
-from django.db import IntegrityError
-from django.db.models import Value
+from django.db import IntegrityError, connection
+from django.db.models import QuerySet, Value
 from django.db.models.functions import Concat
 from django.forms import modelform_factory
 
 from ordering_app.exceptions import CycleError, InvalidMove
-from tests.columns.columnapp.models import Doc, DocOrdering, Route, Wiki
+from tests.columns.columnapp.models import Doc, DocOrdering, Loose, Route, Wiki
 from tests.columns.helpers import assert_columns_are_right
 from tests.helpers import in_threads, make, make_tree, order, rows_written
 from tests.testapp.models import Node
@@ -218,6 +218,29 @@ class TestWhatSkipsTheEngine:
         Doc.objects.filter(name="a").update(parent=rows["c"])
         call_command("checkorder", "columnapp", fix=True, stdout=StringIO())
         assert_columns_are_right(Doc)
+
+
+def test_an_upsert_that_renames_a_node_renews_its_subtree(rows):
+    unique = ["pk"] if connection.features.supports_update_conflicts_with_target else None
+    given = [Doc(pk=rows["b"].pk, name="x", parent=rows["a"]), Doc(name="y", parent=rows["c"])]
+    Doc.objects.bulk_create(
+        given, update_conflicts=True, update_fields=["name", "url"], unique_fields=unique
+    )
+    assert [row.url for row in given] == ["a/x", "a/x/c/y"]
+    assert_columns_are_right(Doc)
+
+
+def test_rows_that_bring_their_keys_to_a_plain_queryset_are_filled(rows):
+    QuerySet(Doc).bulk_create([Doc(name="x", parent=rows["b"], sort_key=1, url="junk")])
+    assert order(Doc) == "abxcdefg"
+    assert_columns_are_right(Doc)
+
+
+def test_children_that_a_delete_sets_free_are_renewed():
+    rows = make_tree(Loose, "a(b(c))d")
+    rows["a"].delete()
+    assert urls(Loose) == "b b/c d"
+    assert_columns_are_right(Loose)
 
 
 @pytest.mark.parametrize("direction", [1, -1], ids=["parents first", "children first"])

@@ -14,11 +14,18 @@ from hypothesis.stateful import (
 )
 
 from ordering_app.engine import keys
+from ordering_app.engine.repair import fixes
+from ordering_app.engine.shape import shape_of
+from ordering_app.engine.storage.store import Store
 from ordering_app.engine.writing import sorting
 from ordering_app.exceptions import CycleError
+from tests.columns.columnapp.models import Manual, ManualOrdering
+from tests.columns.helpers import assert_columns_are_right
 from tests.databases.helpers import bulk_create
 from tests.factories import BoardFactory
 from tests.testapp.models import Node, Page, PageOrdering, Strict
+
+ORDERINGS = {Page: PageOrdering, Manual: ManualOrdering}
 
 data = st.data()
 has_rows = precondition(lambda self: self.rows)
@@ -107,10 +114,10 @@ class Machine(RuleBasedStateMachine):
         for row, home in zip(bulk_create(self.model, rows), homes, strict=True):
             self.expect_new(row, home)
 
-    @precondition(lambda self: self.model is Page and len(self.orders) < 3)
+    @precondition(lambda self: self.model in ORDERINGS and len(self.orders) < 3)
     @rule()
     def create_ordering(self):
-        name = PageOrdering.objects.create(name=str(len(self.orders))).name
+        name = ORDERINGS[self.model].objects.create(name=str(len(self.orders))).name
         self.orders[name] = {home: list(pks) for home, pks in self.orders[None].items()}
 
     @has_rows
@@ -174,6 +181,13 @@ class Machine(RuleBasedStateMachine):
     def save_stale(self, data):
         self.rows[self.pick_row(data)].save()
 
+    @precondition(lambda self: self.model is Manual and self.rows)
+    @rule(data=data, name=st.sampled_from("abc"))
+    def rename(self, data, name):
+        row = self.rows[self.pick_row(data)]
+        row.name = name
+        row.save()
+
     @has_rows
     @rule(data=data)
     def reorder(self, data):
@@ -232,6 +246,8 @@ class Machine(RuleBasedStateMachine):
         by_pk = list(self.objects.order_by("pk").values_list("pk", flat=True))
         for pks in self.orders[None].values():
             pks.sort(key=by_pk.index)
+        for board in self.boards if self.model is Manual else ():  # As checkorder --fix would.
+            fixes.renew_columns(Store(shape_of(Manual), "default"), (board,))
 
     @has_rows
     @rule(data=data)
@@ -260,11 +276,13 @@ class Machine(RuleBasedStateMachine):
                 assert row.position == len(stored.setdefault(home, []))
                 stored[home].append(row.pk)
             assert stored == {home: pks for home, pks in lists.items() if pks}
+        if self.model is Manual:
+            assert_columns_are_right(Manual)
 
 
 @pytest.mark.slow
 @pytest.mark.django_db
-@pytest.mark.parametrize("model", [Node, Page, Strict])
+@pytest.mark.parametrize("model", [Node, Page, Strict, Manual])
 def test_every_operation_matches_plain_lists(model):
     run_state_machine_as_test(
         type(f"{model.__name__}Machine", (Machine,), {"model": model}),

@@ -30,6 +30,8 @@ from tests.trees.treeapp.models import Aisle, AisleOrdering, Ware
 class Tree:
     """Stores a random forest, and answers from dicts. ``None`` is the top."""
 
+    floors = [None, 1, 2]
+
     def __init__(self, rng):
         self.rng, self.parent = rng, {}
         pks = rng.sample(range(1, 100), rng.randint(1, 14))
@@ -42,7 +44,7 @@ class Tree:
         self.weight = {pk: rng.randrange(3) for pk in pks}
         self.floor = {}
         for pk, parent in self.parent.items():
-            self.floor[pk] = self.floor[parent] if parent else rng.choice([None, 1, 2])
+            self.floor[pk] = self.floor[parent] if parent else rng.choice(self.floors)
         nodes = Aisle._base_manager.bulk_create(
             Aisle(
                 pk=pk,

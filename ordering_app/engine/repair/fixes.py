@@ -11,7 +11,6 @@ from operator import attrgetter
 from typing import TYPE_CHECKING
 
 from django.db import transaction
-from django.db.models import Q
 
 from ordering_app.engine import keys
 from ordering_app.engine.reading.lists import whole_lists
@@ -76,8 +75,7 @@ def sort(store: Store, lists: Collection[ListId]) -> None:
 
 def renew_columns(store: Store, group: Group) -> None:
     """Store the right depth, path and order in the whole tree of a group."""
-    nodes = Q(*zip(store.shape.group_attnames, group, strict=True))
-    Locks(store, [group]).hold(lambda: columns.renew(store, nodes), between_lists=False)
+    Locks(store, [group]).hold(lambda: columns.renew_tree(store, group), between_lists=False)
 
 
 def break_cycle(store: Store, cycle: Sequence[Place]) -> None:

@@ -21,7 +21,7 @@ from ordering_app.engine.reading.trees.relatives import One, Relatives, Several
 from ordering_app.engine.storage import spellings
 from ordering_app.engine.storage.querysets import having
 from ordering_app.engine.storage.store import Store
-from ordering_app.engine.types import AnyField, ListId, Pk, parent_of
+from ordering_app.engine.types import AnyField, Group, ListId, Pk, parent_of
 from ordering_app.engine.values import as_stored, fold
 
 #: A value for each of ``Shape.columns``.
@@ -108,11 +108,17 @@ def renew(store: Store, condition: Q | Any, *, untie: bool = True) -> dict[Pk, V
             new |= keys.untie(rows)
         if new:
             store.write(new)
-            return renew(store, Q(condition) | Q(subtrees(store, new)), untie=False)
+            if others := new.keys() - {node.pk for node in nodes}:
+                condition = Q(condition) | Q(subtrees(store, others))
+            return renew(store, condition, untie=False)
     values = derive(store, nodes)
     if stale := [node for node in nodes if values[node.pk] != node.stored]:
         _write(store, stale, values)
     return values
+
+
+def renew_tree(store: Store, group: Group) -> dict[Pk, Values]:
+    return renew(store, Q(*zip(store.shape.group_attnames, group, strict=True)))
 
 
 def _write(store: Store, nodes: Sequence[Node], values: Mapping[Pk, Values]) -> None:

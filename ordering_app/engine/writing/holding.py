@@ -15,6 +15,7 @@ from ordering_app.engine.storage import tallies
 from ordering_app.engine.storage.locks import Locks
 from ordering_app.engine.types import AnyQuerySet, Group, Into, Pk, Place, Row
 from ordering_app.engine.values import as_stored
+from ordering_app.engine.writing import columns
 
 T = TypeVar("T")
 
@@ -106,6 +107,10 @@ def delete(queryset: AnyQuerySet, work: Callable[[], T]) -> T:
         result = work()
         if shape.is_tree and result != (0, {}):
             tallies.note_delete(held.resolver.store, held.versions.values())
+            # SET_NULL and its like give the children another parent, by an update of Django's.
+            on_delete = getattr(shape.parent.remote_field.on_delete, "__name__", "")
+            for group in held.groups if shape.columns and "SET" in on_delete.upper() else ():
+                columns.renew_tree(held.resolver.store, group)
         return result
 
     return held.run(counted)

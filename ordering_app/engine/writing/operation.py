@@ -179,6 +179,9 @@ class Operation(abc.ABC):
             saves.append({"sender": type(row), "instance": row, "update_fields": frozenset(names)})
             pre_save.send(**saves[-1], raw=False, using=store.using)
         yield
+        if shape.columns:
+            rows = [each["instance"] for each in saves]
+            columns.update_instances(store.in_ordering(None), rows, self.column_values)
         for each in saves:
             post_save.send(**each, created=False, raw=False, using=store.using)
 

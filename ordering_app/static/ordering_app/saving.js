@@ -131,7 +131,9 @@
             } else {
                 refresher.advance(answer.versions);
             }
-            if (reparented && !refresher.next) {
+            if (reparented && block.some((row) => row.children.length)) {
+                refresher.refresh(); // The cells of descendants may show a depth or a path.
+            } else if (reparented && !refresher.next) {
                 refresher.refreshCells(block);
             }
             const positions = new Map(Object.entries(answer.positions));

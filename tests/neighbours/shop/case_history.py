@@ -8,7 +8,7 @@ from reversion.models import Revision, Version
 from tests.admin import helpers as admin
 from tests.helpers import make_tree, outline
 from tests.neighbours import follow, tour
-from tests.neighbours.shop.models import Category, Chapter
+from tests.neighbours.shop.models import Article, Category, Chapter
 
 pytestmark = pytest.mark.django_db(transaction=True)
 
@@ -129,3 +129,27 @@ def test_without_the_recipe_a_drag_is_not_recorded(model, client, editor):
     a, b = make_tree(model, "ab").values()
     admin.move(client, tour.admin_url(model), [b], before=a)
     assert (outline(model), entries(client, b)) == ("ba", [])
+
+
+def test_a_history_records_stored_columns_and_a_revert_renews_them(recipe):
+    call_command("check", fail_level="WARNING")
+    _a, b, c, d = make_tree(Article, "a(b(c))d").values()
+    b.move_under(d)
+    assert [(each.url, each.depth) for each in b.history.all()] == [("d/b", 1), ("a/b", 1)]
+    c.history.earliest().instance.save()
+    assert Article.objects.get(pk=c.pk).url == "d/b/c"
+    b.history.earliest().instance.save()
+    assert Article.objects.get(pk=c.pk).url == "a/b/c"
+    call_command("checkorder")
+
+
+def test_a_revision_is_restored_with_its_stored_columns_renewed():
+    rows = make_tree(Article, "a(b(c))d")
+    reversion.register(Article)
+    with reversion.create_revision():
+        rows["b"].save()
+    rows["b"].move_under(rows["d"])
+    Revision.objects.get().revert()
+    reversion.unregister(Article)
+    assert Article.objects.get(name="c").url == "a/b/c"
+    call_command("checkorder")

@@ -5,7 +5,14 @@ from safedelete.queryset import SafeDeleteQueryset
 from simple_history.models import HistoricalRecords
 
 from ordering_app.managers import TreeSortableQuerySet
-from ordering_app.models import Sortable, SortableManyToManyField, TreeSortable
+from ordering_app.models import (
+    DepthField,
+    PathField,
+    Sortable,
+    SortableManyToManyField,
+    TreeOrderField,
+    TreeSortable,
+)
 from tests.neighbours import follow
 
 follow("django-polymorphic", globals())
@@ -35,6 +42,16 @@ class Category(Named, TreeSortable):
 
 
 class Chapter(Named, TreeSortable):
+    history = HistoricalRecords()
+
+
+class Article(Named, TreeSortable):
+    """Its history has copies of the stored columns."""
+
+    depth = DepthField()
+    url = PathField("name", unique=True)
+    tree_order = TreeOrderField()
+
     history = HistoricalRecords()
 
 
