@@ -5,20 +5,21 @@ from __future__ import annotations
 import datetime
 import json
 import zlib
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
+from django.db.models import Model, Q, Subquery
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
+from ordering_app.editing import reads
 from ordering_app.editing.edit import Edit
 from ordering_app.editing.editor import Editor, Result
 from ordering_app.engine.types import AnyField, Pk, Place
 from ordering_app.engine.values import parse_id
-from ordering_app.engine.writing.changes import Change, Replaced
-from ordering_app.engine.writing.restoring import Restore, stale
-from ordering_app.exceptions import StaleOrder
+from ordering_app.engine.writing.changes import Change, Plan, Replaced
+from ordering_app.engine.writing.restoring import Overtaken, Restore, stale
 from ordering_app.models.undo import UndoStep
 
 #: How many steps are kept for each user and model, and for how long.
@@ -26,6 +27,11 @@ DEPTH = 20
 LIFETIME = datetime.timedelta(days=1)
 #: The most rows that a change may place, and still be kept.
 MAX_ROWS = 50_000
+
+#: Raises unless a row may go back to another group, whose differing values it gets by attname.
+PermitInto: TypeAlias = Callable[[Model, Mapping[str, object]], None]
+
+__all__ = ["Overtaken", "Steps"]
 
 
 class Steps:
@@ -46,15 +52,28 @@ class Steps:
         done = next((step for step in reversed(steps) if not step.undone), None)
         return done, next((step for step in steps if step.undone), None)
 
+    def shown(self, *, redo: bool) -> Iterator[UndoStep]:
+        """Yield the steps to undo, or to redo, in their turn, if the editor sees a row of them."""
+        rows, pk = self.editor.rows, self.editor.shape.pk
+        for step in self._own.filter(undone=redo).order_by("pk" if redo else "-pk"):
+            if reads.among(rows, map(pk.to_python, _unpack(step)["pks"]), pk.name).exists():
+                yield step
+
     def take(self, step_id: object, *, redo: bool = False) -> Result:
         """Undo a step, or redo it. Raise ``UndoStep.DoesNotExist`` if there is no such."""
         step = self._own.get(("pk", parse_id(UndoStep._meta.pk, step_id)), undone=redo)
+        return self.apply(step, lambda: step == self.peek()[redo])
+
+    def apply(
+        self, step: UndoStep, is_next: Callable[[], bool], permit_into: PermitInto | None = None
+    ) -> Result:
+        """Undo a step, or redo it if it has been undone."""
         try:
-            result = _TakeStep(self.editor, self, step).execute()
-        except (StaleOrder, self.editor.shape.model.DoesNotExist):
+            result = _TakeStep(self.editor, self, step, permit_into).execute()
+        except (Overtaken, self.editor.shape.model.DoesNotExist):
             # The next step can never apply again, and would hide those before it. Any other
             # was asked for by a page that is behind, and will apply when its turn comes.
-            if step == self.peek()[redo]:
+            if is_next():
                 step.delete()
             raise
         if not result.change:
@@ -62,11 +81,16 @@ class Steps:
         return result
 
     def keep(self, result: Result) -> None:
-        """Make a change the latest step. Put this among the editor's ``listeners``."""
+        """Make a change the latest step. Put this among the editor's ``listeners``.
+
+        One statement deletes the user's undone and surplus steps, and everybody's expired ones.
+        """
         fits = len(result.change.pks) <= MAX_ROWS
-        kept = self._own.filter(undone=False).order_by("-pk").values_list("pk", flat=True)
-        old = self._all.filter(**self._owner).exclude(pk__in=[*kept[: DEPTH - 1]] if fits else [])
-        (old | self._all.filter(created__lte=timezone.now() - LIFETIME)).delete()
+        dropped = Q(**self._owner)
+        if fits:
+            newest_first = self._own.filter(undone=False).order_by("-pk").values("pk")
+            dropped &= Q(undone=True) | Q(pk__lte=Subquery(newest_first[DEPTH - 1 : DEPTH]))
+        self._all.filter(dropped | Q(created__lte=timezone.now() - LIFETIME)).delete()
         if fits:
             self.last = self._all.create(**self._owner, message=result.message, **_dump(result))
 
@@ -109,6 +133,7 @@ class Steps:
 class _TakeStep(Edit):
     steps: Steps
     step: UndoStep
+    permit_into: PermitInto | None
 
     def prepare(self) -> Restore:
         return Restore(self.steps.load(self.step))
@@ -116,6 +141,15 @@ class _TakeStep(Edit):
     def confirm(self, places: Mapping[Pk, Place]) -> None:
         if places:
             self.editor.permit(self.editor.require_visible(places))
+
+    def permit_arrivals(self, plan: Plan) -> Model | None:
+        parent, shape = super().permit_arrivals(plan), self.editor.shape
+        if self.permit_into and shape.group_fields:
+            for row in reads.among(self.editor.rows, plan.targets, shape.pk.name):
+                old = shape.lookups(plan.targets[shape.pk_of(row)])
+                if into := {n: old[n] for n in shape.group_attnames if old[n] != getattr(row, n)}:
+                    self.permit_into(row, into)
+        return parent
 
     def describe(self, result: Result) -> str:
         if result.change.action == "move":

@@ -221,3 +221,16 @@ def test_the_whereabouts_of_more_rows_take_no_more_queries(client, serve, board,
         return len(queries)
 
     assert grow(board) == grow(other_board)
+
+
+@pytest.mark.django_db(transaction=True)  # A test's own transaction would add savepoints.
+def test_a_drag_takes_ten_statements_however_many_steps_are_kept(client, serve, monkeypatch):
+    monkeypatch.setattr(undo, "DEPTH", 2)
+    (a, b, _c), url = make(Item, "abc"), serve(Item)
+    move(client, url, [a], after=b)
+    for side in ("before", "after", "before"):
+        with CaptureQueriesContext(connection) as queries:
+            assert move(client, url, [a], **{side: b}).json()["undo"]
+        statements = [q["sql"] for q in queries if not q["sql"].startswith(("BEGIN", "COMMIT"))]
+        assert len(statements) <= 10, "\n".join(statements)
+        assert sum("undostep" in each for each in statements) == 2

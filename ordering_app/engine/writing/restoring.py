@@ -19,8 +19,12 @@ from ordering_app.engine.writing.operation import Operation
 from ordering_app.exceptions import InvalidMove, StaleOrder
 
 
-def stale() -> StaleOrder:
-    return StaleOrder(_("The order has been changed since."))
+class Overtaken(StaleOrder):
+    """A later change keeps this one from being undone, whatever version the caller expected."""
+
+
+def stale() -> Overtaken:
+    return Overtaken(_("The order has been changed since."))
 
 
 class Restore(Operation):
