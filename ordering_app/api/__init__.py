@@ -5,6 +5,7 @@ from ordering_app.api.nesting import NestedTreeSerializerMixin
 from ordering_app.api.serializers import SortableSerializerMixin
 from ordering_app.api.subtree_filter import SubtreeFilter
 from ordering_app.api.tree_viewsets import TreeSortableViewSetMixin
+from ordering_app.api.undoing import UndoViewSetMixin
 from ordering_app.api.viewsets import SortableViewSetMixin
 
 if find_spec("drf_spectacular"):
@@ -18,4 +19,5 @@ __all__ = [
     "SubtreeFilter",
     "TreeSortableFilterSet",
     "TreeSortableViewSetMixin",
+    "UndoViewSetMixin",
 ]

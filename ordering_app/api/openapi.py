@@ -9,7 +9,8 @@ from drf_spectacular.extensions import OpenApiViewExtension
 from drf_spectacular.openapi import AutoSchema
 
 from ordering_app.api.nesting import NestedTreeSerializerMixin
-from ordering_app.api.openapi_shapes import CHANGED, Schema, error_body
+from ordering_app.api.openapi_shapes import CHANGED, STEP, Schema, error_body
+from ordering_app.api.undoing import STEP_HEADER, UndoViewSetMixin
 from ordering_app.api.viewsets import SortableViewSetMixin
 from ordering_app.conf import get_setting
 
@@ -22,6 +23,7 @@ _RELATIVES = {"children", "ancestors", "descendants"}
 _LISTS = {"list", *_RELATIVES}
 _SAVES = {"create", "update", "partial_update"}
 _SORTS = {"sort", "sort_children", "sort_top_level"}
+_STEPS = {"undo", "redo"}
 _ERRORS = {
     "400": "The request is malformed or asks for the impossible. The body says why.",
     "401": "The caller is not authenticated.",
@@ -34,7 +36,9 @@ _WRITE_ERRORS = {
     "413": "The body is too large.",
     "415": "The media type or the charset is not supported.",
 }
+_STEP_ERRORS = {"409": "There is no such step, or the order has been changed since."}
 _TEXT = {"type": "string"}
+_UNDO_STEP = {"description": "The step that undoes this change.", "schema": {"type": "integer"}}
 _ETAG = {"description": "For If-Match, if the rows are of one group.", "schema": _TEXT}
 _PARAMETERS: dict[str, tuple[str, Schema, str]] = {
     "If-Match": ("header", _TEXT, "The last ETag of each list concerned, joined by commas."),
@@ -51,6 +55,10 @@ class _SchemaMixin(_AutoSchema):
     def _action(self) -> str:
         return str(self.view._routed_action)
 
+    @property
+    def _takes_step(self) -> bool:
+        return self._action in _STEPS and isinstance(self.view, UndoViewSetMixin)
+
     def get_operation(self, *args: Any, **kwargs: Any) -> Schema | None:
         operation = super().get_operation(*args, **kwargs)
         action, reorders = self._action, self.view._reorder_actions
@@ -63,11 +71,16 @@ class _SchemaMixin(_AutoSchema):
         if action != "retrieve":
             for status in responses.keys() & {"200", "201", "204", "304"}:
                 responses[status].setdefault("headers", {})["ETag"] = dict(_ETAG)
-        for status, description in sorted((_ERRORS | (_WRITE_ERRORS if writes else {})).items()):
+        errors = _ERRORS | (_WRITE_ERRORS if writes else {})
+        if self._takes_step:
+            errors |= _STEP_ERRORS
+        elif action in reorders and isinstance(self.view, UndoViewSetMixin) and "200" in responses:
+            responses["200"]["headers"][STEP_HEADER] = dict(_UNDO_STEP)
+        for status, description in sorted(errors.items()):
             content = {"application/json": {"schema": error_body(self, status)}}
             responses.setdefault(status, {"description": description, "content": content})
         if action in reorders and "requestBody" in operation:
-            operation["requestBody"]["required"] = True
+            operation["requestBody"]["required"] = not self._takes_step
         parameters = operation.setdefault("parameters", [])
         for name in self._our_parameters(action, writes):
             place, schema, description = _PARAMETERS[name]
@@ -83,7 +96,7 @@ class _SchemaMixin(_AutoSchema):
         wanted = {
             "If-Match": writes,
             "If-None-Match": action in _LISTS,
-            "ordering": action != "destroy" and self.view._has_filter("ordering"),
+            "ordering": action not in {"destroy", *_STEPS} and self.view._has_filter("ordering"),
             "levels": nested or action == "descendants",
         }
         return [name for name in _PARAMETERS if wanted[name]]
@@ -113,11 +126,14 @@ class _SchemaMixin(_AutoSchema):
         if "ids" in body["properties"]:
             body["properties"]["ids"] |= {"minItems": 1, "maxItems": get_setting("MAX_IDS")}
         # Without an example, Swagger UI fills in fields that contradict each other.
-        body["example"] = {
-            "move": {"position": 0},
-            "move_block": {"ids": [3, 1], "position": 0},
-            "reorder": {"ids": [3, 1, 2]},
-        }.get(action) or {"field": self.view.sort_fields[0], "direction": "asc"}
+        if action in _SORTS:
+            body["example"] = {"field": self.view.sort_fields[0], "direction": "asc"}
+        else:
+            body["example"] = {
+                "move": {"position": 0},
+                "move_block": {"ids": [3, 1], "position": 0},
+                "reorder": {"ids": [3, 1, 2]},
+            }.get(action, {})
         return {"application/json": body}
 
     def is_excluded(self) -> bool:
@@ -129,7 +145,7 @@ class _SchemaMixin(_AutoSchema):
         if action in _RELATIVES or action == "move":
             return self.view.get_serializer(instance=None, many=action != "move")
         if action in self.view._reorder_actions:
-            return {200: CHANGED}
+            return {200: STEP if self._takes_step else CHANGED}
         return super().get_response_serializers()
 
 

@@ -25,6 +25,14 @@ CHANGED: Schema = {
 }
 _MESSAGES = {"type": "array", "items": {"type": "string"}}
 _ANY_OBJECT = {"type": "object", "additionalProperties": {}}
+_STEP_FIELDS = {
+    "step": {"type": "integer"},
+    "action": {"type": "string", "description": "move, reorder or sort."},
+    "description": {"type": "string", "description": "The change, as the history words it."},
+    "ids": {"type": "array", "items": {"oneOf": [{"type": "integer"}, {"type": "string"}]}},
+    "lists": {"type": "array", "items": _ANY_OBJECT, "description": "The lists that changed."},
+}
+STEP: Schema = {"type": "object", "properties": _STEP_FIELDS, "required": [*_STEP_FIELDS]}
 _ERROR_BODIES: dict[str, Schema] = {
     "OrderingRefusal": {
         "type": "object",
