@@ -31,6 +31,8 @@ PARTS = {
     "tree_totals": Part("trees", "Trees", _TREES),
     "stored_order": Part("columns", "Trees with a stored order", _TREES),
     "tree_shapes": Part("trees", "Trees of other shapes", quick=False),
+    "whole_trees": Part("whole_trees", "Edits of whole trees", quick=False),
+    "large_deletes": Part("whole_trees", "Edits of whole trees", (POSTGRESQL,), quick=False),
     "orderings": Part("orderings", "Named orderings"),
     "many_to_many": Part("many_to_many", "Many-to-many"),
     "admin_pages": Part("admin", "The admin's pages", quick=False),

@@ -42,7 +42,7 @@ def _counting(totals):
     totals["rows"] += getattr(connection.connection, "total_changes", 0) - before
 
 
-def race(work, contenders):
+def race(work, contenders, rounds=ROUNDS):
     """Return a result for each of ``{name: (steps, samples per round)}``.
 
     ``steps`` is a generator. What it yields is called on the clock, and the value
@@ -62,7 +62,7 @@ def race(work, contenders):
     teams = {}
     for name, (_steps, samples) in contenders.items():
         teams.setdefault(samples, []).append(name)
-    for _ in range(ROUNDS):
+    for _ in range(rounds):
         for samples, names in teams.items():
             gc.collect()
             for name in names:
@@ -79,7 +79,7 @@ def race(work, contenders):
             "work": work,
             "who": name,
             "ms": statistics.median(times[name]),
-            **{key: total / ROUNDS for key, total in totals[name].items()},
+            **{key: total / rounds for key, total in totals[name].items()},
         }
         for name in contenders
     ]

@@ -84,3 +84,53 @@ class Product(models.Model):
 
     node = models.ForeignKey(Node, models.DO_NOTHING, db_constraint=False, related_name="products")
     nested = models.ForeignKey(NestedNode, models.DO_NOTHING, db_constraint=False)
+
+
+class PlainNode(Named):
+    """A tree's columns and index, in a model that uses no package."""
+
+    parent = models.ForeignKey("self", models.CASCADE, null=True, db_index=False)
+    position = models.BigIntegerField(default=0)
+
+    class Meta:
+        indexes = [models.Index(fields=["parent", "position", "id"])]
+
+
+class SortedNode(Named, TreeSortable):
+    keep_sorted_by = ["name"]
+
+    class Meta:
+        indexes = [models.Index(fields=["parent", "name"])]
+
+
+class SortedPathNode(Named, MP_Node):
+    node_order_by = ["name"]
+
+    class Meta:
+        indexes = [models.Index(fields=["name"])]
+
+
+class SortedNestedNode(Named, MPTTModel):
+    parent = TreeForeignKey("self", null=True, on_delete=models.CASCADE, related_name="children")
+
+    class Meta:
+        indexes = [models.Index(fields=["parent", "name"])]
+
+    class MPTTMeta:
+        order_insertion_by = ["name"]
+
+
+class Folder(Named, TreeSortable):
+    """A tree whose deletes cascade to another table."""
+
+
+class File(Named):
+    folder = models.ForeignKey(Folder, models.CASCADE)
+
+
+class PathFolder(Named, MP_Node):
+    pass
+
+
+class PathFile(Named):
+    folder = models.ForeignKey(PathFolder, models.CASCADE)

@@ -73,6 +73,15 @@ def remember(instance: models.Model, values: Mapping[str, object], using: str) -
         vars(instance)["_loaded"] = _Uncommitted(values, known, using) if pending else values
 
 
+def remember_new(instance: models.Model, values: dict[str, object], using: str) -> None:
+    """Do what ``remember()`` does, for a row that was just inserted. A bulk load has many."""
+    own = vars(instance)
+    if "_loaded" in own or not values.items() <= own.items():
+        remember(instance, values, using)
+    else:
+        own["_loaded"] = values
+
+
 def note_loaded(instance: models.Model, attname: str) -> None:
     """Note that a deferred list value has just been read from the database."""
     vars(instance)["_loaded"] = {**loaded(instance), attname: getattr(instance, attname)}

@@ -120,6 +120,12 @@ class TestKeptSorted:
         first.save()
         assert list(Region.objects.all()[:2]) == [second, first]
 
+    def test_an_outline_need_only_suit_it_among_the_nodes_that_it_names(self):
+        rows = make_tree(Region, "abm(cz)")
+        Region.objects.reorder_tree([{"id": rows["a"]}, {"id": rows["b"]}], parent=rows["m"]).undo()
+        Region.objects.reorder_tree([{"id": rows["b"]}], parent=rows["m"])
+        assert outline(Region) == "am(bcz)"
+
     def test_named_orderings_stay_free(self):
         rows = make_tree(Region, "a(b)c(ad)")
         web = RegionOrdering.objects.create(name="web")

@@ -1,13 +1,15 @@
 """Loading, copying and rearranging whole trees."""
 
 import random
+import re
 
 import pytest
 from django.db import connection, transaction
 from django.test.utils import CaptureQueriesContext
 
 from ordering_app.exceptions import CycleError, InvalidMove, StaleOrder
-from tests.helpers import make, make_tree, outline, stored_keys
+from tests.helpers import in_threads, make, make_tree, outline, stored_keys
+from tests.rules.ruleapp.models import Aisle, AisleProxy, Endcap
 from tests.testapp.models import Folder, Node, Page, PageOrdering, Slugged, Topic, TopicOrdering
 
 pytestmark = pytest.mark.django_db
@@ -118,6 +120,43 @@ class TestCopies:
             prepare=lambda c, o: setattr(c, "name", o.name.upper())
         )
         assert outline(Page, web) == "fFa(eb(dc)B(DC))"
+
+    def test_a_slice_chooses_the_nodes(self, rows):
+        Topic.objects.order_by("-name")[:1].copy_subtrees()
+        assert outline(Topic) == "a(b(cd)e)ff"
+
+    def test_hidden_nodes_are_copied_and_are_no_destination(self, rows, monkeypatch):
+        shown = Topic.objects.exclude(name__in="cf")
+        monkeypatch.setattr(Topic._default_manager, "get_queryset", shown.all)
+        with pytest.raises(Topic.DoesNotExist):
+            shown.filter(name="b").copy_subtrees(parent=rows["f"].pk)
+        shown.filter(name="b").copy_subtrees(parent=rows["c"].pk)
+        monkeypatch.undo()
+        assert outline(Topic) == "a(b(c(b(cd))d)e)f"
+
+    def test_a_multi_table_node_is_refused_wherever_it_lies(self):
+        rows = make_tree(Aisle, "a(b)c")
+        Endcap.objects.create(name="x", parent=rows["b"])
+        for nodes in (Aisle.objects.filter(name="a"), Endcap.objects.all()):
+            with pytest.raises(InvalidMove, match="several tables"):
+                nodes.copy_subtrees(parent=rows["c"].pk if nodes.model is Aisle else None)
+        [copy] = AisleProxy.objects.filter(name="c").copy_subtrees(parent=rows["a"]).values()
+        assert (type(copy), outline(Aisle)) == (AisleProxy, "a(b(x)c)c")
+
+    @pytest.mark.django_db(transaction=True)
+    def test_a_copy_is_of_one_moment_under_concurrent_writers(self):
+        rows = make_tree(Node, "a(b(c)d)z")
+
+        def move():
+            for name in "dbdbdb":
+                rows["c"].move_under(rows[name])
+
+        def copy():
+            for _ in range(3):
+                Node.objects.filter(pk=rows["a"].pk).copy_subtrees(before=rows["z"].pk)
+
+        assert in_threads(move, copy, copy) == []
+        assert re.fullmatch(r"(a\((b\(c\)d|bd\(c\))\)){7}z", outline(Node))
 
     def test_a_clash_is_a_clear_error_and_prepare_can_avoid_it(self):
         a = Slugged.objects.create(slug="a", name="a")

@@ -8,15 +8,18 @@ from typing import Any, TypeAlias
 from django.db import IntegrityError, models
 from django.utils.translation import gettext as _
 
+from ordering_app._django.built_queries import is_sliced
 from ordering_app.engine import keys
 from ordering_app.engine.reading.arguments import RowResolver
 from ordering_app.engine.reading.lists import whole_lists
 from ordering_app.engine.shape import KEY
+from ordering_app.engine.storage import spellings
 from ordering_app.engine.storage.named_store import write_keys
 from ordering_app.engine.storage.store import BrokenConstraint, Store
 from ordering_app.engine.types import AnyQuerySet, ListId, Pk, Place
 from ordering_app.engine.writing import columns, followers, gaps, moves
-from ordering_app.engine.writing.inserts import Insert, NewRows
+from ordering_app.engine.writing.inserts import Insert
+from ordering_app.engine.writing.new_rows import NewRows
 from ordering_app.exceptions import InvalidMove
 
 #: Changes a copy before it is saved, given the copy and its original.
@@ -31,7 +34,8 @@ class CopyOperation(Insert):
         self.to, self.prepare = moves.Destination(resolver, **where), prepare
         if self.to.into and not self.to.named:
             self.to.parent = None
-        groups = resolver.groups(resolver.queryset)
+        # A slice's groups are learned under a first lock, which read() then adds to.
+        groups = set() if is_sliced(queryset) else resolver.groups(resolver.queryset)
         groups |= resolver.shape.regrouped(groups, self.to.into)
         super().__init__(resolver.store, groups, self._create)
         self.copies: dict[Any, Any] = {}
@@ -56,38 +60,49 @@ class CopyOperation(Insert):
         self._refuse_several_tables(store.rows().filter(inside))
         originals = {row.pk: row for row in rows.filter(inside)}
         # A node that is below another of the chosen is copied once, as part of that one.
-        links = {shape.link_of(row) for row in originals.values()}
-        tops = [originals[pk] for pk in chosen if pk in originals]
+        parents = self._parents_among(originals)
+        tops = [originals[pk] for pk in chosen if pk in originals and pk not in parents]
         self.tops = [
-            Place(row.pk, getattr(row, KEY), shape.link_of(row), shape.list_of(row))
-            for row in tops
-            if getattr(row, shape.parent.attname) not in links
+            Place(row.pk, getattr(row, KEY), shape.link_of(row), shape.list_of(row)) for row in tops
         ]
         if chosen and not self.tops:
             raise InvalidMove("These nodes are in a cycle of parents. Run checkorder --fix.")
-        # The destination need not be among the nodes to copy.
-        self.places = RowResolver(store.visible()).find(self.to.named)
+        # The destination is a row of the default manager, or else one of the nodes to copy.
+        named = [pk for pk in self.to.named if pk not in originals]
+        self.places = RowResolver(store.visible()).find(named)
+        self.places |= {place.pk: place for place in store.places({*self.to.named} - {*named})}
         self.target = (
             self.to.target(self.tops, self.places) if self.to.is_given and self.tops else None
         )
         lists = [place.list for place in self.tops]
         self.locks.require(shape.groups_of(lists if self.target is None else [*lists, self.target]))
-        self._make_copies({place.pk: originals.pop(place.pk) for place in self.tops}, originals)
+        self._make_copies({row.pk: row for row in tops} | originals, parents)
         self.new = NewRows(shape, list(self.copies.values()), in_bulk=True)
         super().read()
 
+    def _parents_among(self, nodes: dict[Pk, Any]) -> dict[Pk, Pk]:
+        """Return the primary key of each node's parent, where that is among the nodes too."""
+        shape = self.shape
+        pks = {shape.link_of(row): pk for pk, row in nodes.items()}
+        links = {pk: getattr(row, shape.parent.attname) for pk, row in nodes.items()}
+        spelled = spellings.as_known(self.store.backend, shape.link, pks, links.values())
+        found = {pk: pks.get(spelled.get(link, link)) for pk, link in links.items()}
+        return {pk: parent for pk, parent in found.items() if parent is not None}
+
     def _refuse_several_tables(self, nodes: AnyQuerySet) -> None:
-        model = self.shape.model
-        children = [each for each in model._meta.related_objects if each.parent_link]
-        if model._meta.parents or any(
-            nodes.filter((f"{each.name}__isnull", False)).exists() for each in children
+        opts = self.shape.model._meta
+        relations: Any = opts.get_fields(include_hidden=True)
+        links = [each.field for each in relations if getattr(each, "parent_link", False)]
+        if opts.parents or any(
+            models.QuerySet(link.model, using=nodes.db).filter((f"{link.name}__in", nodes)).exists()
+            for link in links
         ):
             raise InvalidMove(
                 "Multi-table inheritance spreads these nodes over several tables. "
                 "Copy them one by one, with save()."
             )
 
-    def _make_copies(self, tops: dict[Pk, Any], others: dict[Pk, Any]) -> None:
+    def _make_copies(self, originals: dict[Pk, Any], parents: dict[Pk, Pk]) -> None:
         shape, model = self.shape, self.resolver.model
         # An id gets a new value where it has a way to. Any other is for prepare() to change.
         names = [
@@ -98,19 +113,16 @@ class CopyOperation(Insert):
                 field in (shape.pk, shape.link) and (field.has_default() or field.db_returning)
             )
         ]
-        originals = tops | others
         self.copies = {
             pk: model(**{n: vars(row)[n] for n in names}) for pk, row in originals.items()
         }
-        by_link = {shape.link_of(row): self.copies[pk] for pk, row in originals.items()}
         for pk, copy in self.copies.items() if self.prepare else ():
             self.prepare(copy, originals[pk])  # type: ignore[misc]
         for pk, copy in self.copies.items():  # Where a copy goes is not for prepare() to say.
-            list_id = shape.list_of(originals[pk])
-            for name, value in shape.lookups(self.target or list_id).items():
+            for name, value in shape.lookups(self.target or shape.list_of(originals[pk])).items():
                 setattr(copy, name, value)
-            if pk in others:
-                setattr(copy, shape.parent.name, by_link[list_id[0]])
+            if pk in parents:
+                setattr(copy, shape.parent.name, self.copies[parents[pk]])
 
     def starts_list(self, at: int) -> bool:
         return at >= len(self.tops)

@@ -27,7 +27,7 @@ from ordering_app.engine.storage.store import Store
 from ordering_app.engine.storage.versions import combined_version
 from ordering_app.engine.types import Action, AnyQuerySet, Group, Pk, Place, Row, SortTerm, Versions
 from ordering_app.engine.values import as_stored, parse_id
-from ordering_app.engine.writing import inserts
+from ordering_app.engine.writing import new_rows
 from ordering_app.engine.writing.changes import Change, Plan
 from ordering_app.engine.writing.lining_up import line_up
 from ordering_app.engine.writing.operation import Operation
@@ -114,7 +114,7 @@ class Entries:
         groups = set()
         for owner in owners:
             setattr(sample, self.source.attname, owner)
-            groups.add(store.shape.group_of(inserts.list_of(sample)))
+            groups.add(store.shape.group_of(new_rows.list_of(sample)))
         ids = [as_stored(self.source, owner) for owner in owners]
         ids += [] if target is None else [f"{self.target.name}={target}"]
         groups |= {*map(self._all_lists_of, ids)}
@@ -193,7 +193,8 @@ class Entries:
                 line_up(result, list_id, current, [pk for pk in wanted if pk in current], new)
             return result
 
-        _Exchange(self, "reorder", self._groups(owner), lambda: store.read(rows), plan).run()
+        if not shape.sorted_by:  # With that rule, set() says only which entries there are.
+            _Exchange(self, "reorder", self._groups(owner), lambda: store.read(rows), plan).run()
 
     def _matched(self, targets: Sequence[Pk], pairs: Iterable[tuple[Pk, Pk]]) -> list[Pk]:
         """Return the entries in the order of ``targets``.

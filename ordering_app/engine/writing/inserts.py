@@ -5,159 +5,23 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 from django.db import models
-from django.db.models.expressions import DatabaseDefault
 
-from ordering_app._django.saving import prepare_related_fields
 from ordering_app.engine import keys
-from ordering_app.engine.instances import loaded, remember
-from ordering_app.engine.shape import KEY, Shape, shape_of
+from ordering_app.engine.instances import remember_new
+from ordering_app.engine.shape import KEY, shape_of
 from ordering_app.engine.storage.querysets import having
 from ordering_app.engine.storage.store import Store
-from ordering_app.engine.types import AnyField, Group, ListId, Pk, under
-from ordering_app.engine.values import as_stored
+from ordering_app.engine.types import Group, ListId, Pk, under
 from ordering_app.engine.writing import followers, gaps, rules
-from ordering_app.engine.writing.changes import Change, Plan
+from ordering_app.engine.writing.changes import Plan
+from ordering_app.engine.writing.new_rows import NewRows, UnknownParent, Unsaved
 from ordering_app.engine.writing.operation import Operation
-from ordering_app.exceptions import CycleError, InvalidMove
 
 #: Inserts some rows, and returns their primary keys, or None if it does not know them all.
 Save: TypeAlias = Callable[[Sequence[models.Model]], Sequence[Pk] | None]
-
-
-class UnknownParent(InvalidMove, ValueError):
-    """A new node's parent is neither stored nor among the new nodes."""
-
-
-class _Unsaved(NamedTuple):
-    """Stands for a parent's link until that parent, a row of the same call, is inserted."""
-
-    at: int
-
-
-def list_of(instance: models.Model) -> ListId:
-    """Return the list that a new row will be stored in."""
-    # pre_save() fills in fields such as a date with auto_now_add.
-    fields = shape_of(type(instance)).list_fields
-    return tuple([as_stored(field, field.pre_save(instance, True)) for field in fields])
-
-
-def is_blank(field: AnyField, value: object) -> bool:
-    """Tell whether a new row was given no value for a field."""
-    return value is None or (value == "" and not field.has_default())
-
-
-class NewRows:
-    """The rows of one call, with the lists that they were given. Rows are named by index."""
-
-    def __init__(self, shape: Shape, rows: Sequence[models.Model], *, in_bulk: bool) -> None:
-        self.shape, self.rows = shape, rows
-        #: For each node whose parent is new too, that parent.
-        self.parents: dict[int, int] = {}
-        #: The parents that were given as unsaved instances, and are not among the rows.
-        self.doubtful: set[Pk] = set()
-        self.links = [self._link(at) for at in range(len(rows))] if shape.is_tree else []
-        self.lists = self._tree_lists(in_bulk) if shape.is_tree else list(map(self._list, rows))
-        #: How many of the new nodes are above each row, with parents before their children.
-        self.depths = self._depths()
-
-    def _link(self, at: int) -> Any:
-        value = getattr(self.rows[at], self.shape.link.attname)
-        if value is None or isinstance(value, DatabaseDefault):
-            return _Unsaved(at)
-        return self.shape.link.to_python(value)
-
-    def _list(self, row: models.Model) -> ListId:
-        prepare_related_fields(row, "bulk_create")
-        return list_of(row)
-
-    def _tree_lists(self, in_bulk: bool) -> list[ListId]:
-        shape, lists = self.shape, []
-        by_identity = {id(row): at for at, row in enumerate(self.rows)}
-        by_link = {link: at for at, link in enumerate(self.links)}
-        for at, row in enumerate(self.rows):
-            parent = shape.parent.get_cached_value(row, None)
-            if (above := by_identity.get(id(parent))) is not None:
-                group: Group = ()
-                if shape.group_fields:
-                    prepare_related_fields(row, "bulk_create", shape.group_fields)
-                    group = shape.group_of(list_of(row))
-                lists.append((self.links[above], *group))
-            else:
-                is_unsaved = in_bulk and parent is not None and parent._state.adding
-                if is_unsaved and getattr(parent, shape.link.attname) is None:
-                    raise self.unknown_parent()
-                lists.append(self._list(row))
-                above = by_link.get(lists[at][0])
-                if is_unsaved and above is None:
-                    self.doubtful.add(lists[at][0])
-            if above is not None:
-                self.parents[at] = above
-        return lists
-
-    def unknown_parent(self) -> UnknownParent:
-        return UnknownParent(
-            "bulk_create() was given a node whose parent is an unsaved related object. "
-            "Save that parent first, or pass it in the same call."
-        )
-
-    def _depths(self) -> dict[int, int]:
-        depths: dict[int, int] = {}
-        for start in range(len(self.rows)):
-            path: dict[int, None] = {}
-            at: int | None = start
-            while at is not None and at not in depths:
-                if at in path:
-                    name = str(
-                        self.rows[at] if type(self.links[at]) is _Unsaved else self.links[at]
-                    )
-                    raise CycleError(
-                        f"The new row {name[:80]!r} is in a cycle of parents. Pick other parents."
-                    )
-                path[at] = None
-                at = self.parents.get(at)
-            depth = -1 if at is None else depths[at]
-            for each in reversed(path):
-                depth = depths[each] = depth + 1
-        return depths
-
-    def batches(self) -> list[list[int]]:
-        """Split the rows into statements. A child waits only for a parent that has no link yet."""
-        numbers: dict[int, int] = {}
-        batches: list[list[int]] = []
-        for at in self.depths:
-            above = self.parents.get(at)
-            number = numbers[at] = (
-                0 if above is None else numbers[above] + (type(self.links[above]) is _Unsaved)
-            )
-            if number == len(batches):
-                batches.append([])
-            batches[number].append(at)
-        return batches
-
-    def likely_groups(self) -> set[Group]:
-        """Return the groups to lock, taking blank ones from the parents' instances."""
-        shape, groups = self.shape, set()
-        if not (shape.is_tree and shape.group_fields):
-            return shape.groups_of(self.lists)
-        for at, (row, given) in enumerate(zip(self.rows, self.lists, strict=True)):
-            if at not in self.parents:
-                parent = shape.parent.get_cached_value(row, None)
-                known = {} if parent is None else loaded(parent)
-                groups.add(
-                    shape.group_of(self.inherit(given, [*map(known.get, shape.list_attnames)]))
-                )
-        return groups
-
-    def inherit(self, own: ListId, parents: Iterable[object]) -> ListId:
-        """Return a child's list, with its parent's values for the group fields left blank."""
-        values = zip(self.shape.list_fields, own, parents, strict=True)
-        return tuple(
-            above if at and above is not None and is_blank(field, value) else value
-            for at, (field, value, above) in enumerate(values)
-        )
 
 
 def insert(
@@ -206,7 +70,7 @@ class Insert(Operation):
                 counts[list_id] += 1
                 self.keys[at] = counts[list_id] * keys.STEP
             else:
-                targets[_Unsaved(at)] = list_id
+                targets[Unsaved(at)] = list_id
         found = self.keys_in_stored_lists(targets)
         for row in targets:
             self.keys[row.at] = found.pop(row)
@@ -214,7 +78,7 @@ class Insert(Operation):
 
     def starts_list(self, at: int) -> bool:
         """Tell whether a row's list is sure to have no stored rows."""
-        return self.shape.is_tree and type(self.lists[at][0]) is _Unsaved
+        return self.shape.is_tree and type(self.lists[at][0]) is Unsaved
 
     def keys_in_stored_lists(self, targets: dict[Any, ListId]) -> dict[Any, int]:
         return gaps.for_new_rows(self.store, targets)
@@ -230,33 +94,36 @@ class Insert(Operation):
 
     def write_places(self, plan: Plan) -> None:
         super().write_places(plan)
-        shape, new, inserted = self.shape, self.new, dict[Pk, ListId]()
-        cleared = dict.fromkeys(column.attname for column in shape.columns)
-        for batch in new.batches():
-            for at in batch:
-                row, list_id = new.rows[at], self.lists[at]
-                vars(row).update(cleared, sort_key=self.keys[at])
-                if list_id != new.lists[at]:
-                    vars(row).update(
-                        zip(shape.group_attnames, shape.group_of(list_id), strict=True)
-                    )
-                if at in new.parents:
-                    link = shape.link_of(new.rows[new.parents[at]])
-                    if link is None:
-                        raise UnknownParent(
-                            "A new parent was skipped as a conflict, so its id is unknown."
-                        )
-                    vars(row)[shape.parent.attname] = link
-                    self.lists[at] = under(shape.link.to_python(link), list_id)
-            pks = self.save([new.rows[at] for at in batch])
-            found = (
-                self._find_inserted(batch) if pks is None else dict(zip(batch, pks, strict=True))
+        self._pks: dict[int, Pk] = {}
+        for batch in self.new.batches():
+            pks = self.save(self._placed(batch))
+            self._pks.update(
+                self._find_inserted(batch) if pks is None else zip(batch, pks, strict=True)
             )
-            inserted |= {pk: self.lists[at] for at, pk in found.items()}
-            self._pks |= found
-        followers.add_keys(self.store, inserted)
-        plan.pks, plan.lists = list(inserted), list(inserted.values())
-        self.edited = inserted
+        self.edited = {pk: self.lists[at] for at, pk in self._pks.items()}
+        followers.add_keys(self.store, self.edited)
+        plan.pks, plan.lists = list(self.edited), list(self.edited.values())
+
+    def _placed(self, batch: Sequence[int]) -> list[models.Model]:
+        """Return some rows, having given them their keys, groups and parents' links."""
+        shape, new, lists = self.shape, self.new, self.lists
+        cleared = dict.fromkeys(column.attname for column in shape.columns)
+        links: dict[int, Pk] = {}
+        for at in batch:
+            own, above = vars(new.rows[at]), new.parents.get(at)
+            own.update(cleared, sort_key=self.keys[at])
+            if lists[at] is not new.lists[at]:
+                own.update(zip(shape.group_attnames, shape.group_of(lists[at]), strict=True))
+            if above is not None:
+                if above not in links:
+                    links[above] = shape.link.to_python(shape.link_of(new.rows[above]))
+                if links[above] is None:
+                    raise UnknownParent(
+                        "A new parent was skipped as a conflict, so its id is unknown."
+                    )
+                own[shape.parent.attname] = shape.link_of(new.rows[above])
+                lists[at] = under(links[above], lists[at])
+        return [new.rows[at] for at in batch]
 
     def _find_inserted(self, batch: Sequence[int]) -> dict[int, Pk]:
         """Find rows by their places. MySQL, or a skipped conflict, leaves their ids unknown."""
@@ -274,19 +141,18 @@ class Insert(Operation):
                     vars(self.new.rows[at]).update(zip(names, (place.pk, place.link), strict=True))
         return found
 
-    def write(self, plan: Plan) -> Change:
-        self._pks: dict[int, Pk] = {}
-        return super().write(plan)
-
     def save_signals(self, plan: Plan) -> AbstractContextManager[None]:  # type: ignore[override]
         return nullcontext()  # save() sends its own, and bulk_create() sends none.
 
     def update_instances(self) -> None:
-        shape, names = self.shape, [column.attname for column in self.shape.columns]
-        for at, row in enumerate(self.new.rows):
-            pk, own = self._pks.get(at), vars(row)
-            values = dict(zip(shape.list_attnames, self.lists[at], strict=True))
-            values |= {field.attname: own[field.attname] for field in shape.watched_fields}
-            remember(row, values, self.store.using)
-            own[KEY] = self.replaced.written.get(pk, own[KEY])  # type: ignore[arg-type]
-            own.update(zip(names, self.column_values.get(pk, ()), strict=False))  # type: ignore[arg-type]
+        shape, rows, written = self.shape, self.new.rows, self.replaced.written
+        for row, list_id in zip(rows, self.lists, strict=True):
+            values = shape.lookups(list_id)
+            for field in shape.watched_fields:
+                values[field.attname] = getattr(row, field.attname)
+            remember_new(row, values, self.store.using)
+        names = [column.attname for column in shape.columns]
+        for at, pk in self._pks.items() if written or names else ():
+            own = vars(rows[at])
+            own[KEY] = written.get(pk, own[KEY])
+            own.update(zip(names, self.column_values.get(pk, ()), strict=False))

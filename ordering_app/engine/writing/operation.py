@@ -102,7 +102,7 @@ class Operation(abc.ABC):
                 followers.follow(self.store, plan, self.replaced)
             self.write_more()
             if self.shape.sorted_by:
-                self._keep_sorted(plan)
+                self.keep_sorted(plan)
             self.column_values = self._renew_columns(plan) if self.shape.columns else {}
         return self.announce(plan)
 
@@ -132,7 +132,7 @@ class Operation(abc.ABC):
         noted, name = self.replaced.keys, None if store.ordering is None else store.ordering.pk
         noted[name] = old | noted[name] if name in noted else old  # A sort's are many to copy.
 
-    def _keep_sorted(self, plan: Plan) -> None:
+    def keep_sorted(self, plan: Plan) -> None:
         """Refuse places that break ``keep_sorted_by``, or if they were only implied, mend them."""
         default, in_default = self.store.in_ordering(None), self.store.ordering is None
         targets = {**self.edited, **plan.targets}

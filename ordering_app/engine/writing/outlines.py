@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+import uuid
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeVar
+
+from django.db import IntegrityError, models
 
 from ordering_app.engine import keys
 from ordering_app.engine.reading.arguments import RowResolver
 from ordering_app.engine.reading.lists import whole_lists
 from ordering_app.engine.reading.orderings import orderings_for
+from ordering_app.engine.storage.store import BrokenConstraint, Store
 from ordering_app.engine.types import AnyQuerySet, ListId, OrderingOrName, Pk, Place, Row, under
-from ordering_app.engine.writing import columns
+from ordering_app.engine.writing import columns, saves
 from ordering_app.engine.writing.changes import Plan
 from ordering_app.engine.writing.holding import HeldLocks
+from ordering_app.engine.writing.keeping_sorted import KeptSorted
 from ordering_app.engine.writing.lining_up import longest_increasing
 from ordering_app.engine.writing.moves import MoveOperation
 from ordering_app.engine.writing.operation import Operation
@@ -43,6 +49,8 @@ class OutlineOperation(Operation):
     """Takes the arguments of ``reorder_tree()``, with the outline flattened."""
 
     action = "reorder"
+    # An outline orders only the nodes that it names, and keep_sorted() checks that much.
+    chooses_order = False
 
     def __init__(
         self,
@@ -92,6 +100,13 @@ class OutlineOperation(Operation):
         plan.old_keys = {pk: places[pk].key for pk in plan.pks}
         return plan
 
+    def keep_sorted(self, plan: Plan) -> None:
+        super().keep_sorted(plan)
+        if self.store.ordering is None:
+            stored = {place.pk: place.key for place in self.store.places(self.pks)}
+            if any(pks != sorted(pks, key=stored.__getitem__) for pks in self.children.values()):
+                raise KeptSorted(self.shape)
+
 
 def _line_up(current: list[Pk], named: list[Pk]) -> tuple[list[Pk], set[Pk]]:
     """Return a list as it will be, and the fewest of the ``named`` rows that must move for it.
@@ -137,11 +152,40 @@ def delete_keeping_children(node: Any, rows: AnyQuerySet, delete: Callable[[], T
         orders: list[list[Place]] = [list(s.read(children.order_by(*s.order))) for s in stores]
         if orders[0] and store.shape.columns:  # A child may take over the node's unique path.
             columns.give_up_paths(store, [place.pk])
-        for each, order in zip(stores, orders, strict=True):
-            pks = [child.pk for child in order]
-            move = MoveOperation(store.rows(), pks, before=place.pk, ordering=each.ordering)
-            move.chooses_order = False
-            move.run()
+
+        def lift() -> None:
+            for each, order in zip(stores, orders, strict=True):
+                pks = [child.pk for child in order]
+                move = MoveOperation(store.rows(), pks, before=place.pk, ordering=each.ordering)
+                move.chooses_order = False
+                move.run()
+
+        try:
+            lift()
+        except BrokenConstraint:  # A child may have the node's own name.
+            with _names_given_up(store, own):
+                lift()
+                return delete()
         return delete()
 
     return held.run(work)
+
+
+@contextmanager
+def _names_given_up(store: Store, own: AnyQuerySet) -> Iterator[None]:
+    """Free the values of a node that must be unique among its siblings, while it is deleted."""
+    shape, node = store.shape, own.get()
+    fixed = {shape.pk, shape.link, shape.key, *shape.list_fields, *shape.columns}
+    fields = [f for f in set().union(*shape.unique_sets(shape.parent)) - fixed if not f.generated]
+    free: dict[str, object] = {f.attname: None for f in fields if f.null}
+    texts = (f for f in fields if isinstance(f, models.CharField | models.TextField))
+    free |= {f.attname: uuid.uuid4().hex[: f.max_length] for f in texts}
+    old = {name: getattr(node, name) for name in free}
+    try:
+        saves.update(node, store.using, free, lambda values: own.update(**values))
+        yield
+        own.update(**old)  # A soft delete leaves the row.
+    except IntegrityError as error:
+        if isinstance(error, models.ProtectedError | models.RestrictedError):
+            raise
+        raise BrokenConstraint.refusal() from error

@@ -13,6 +13,7 @@ from django.core.exceptions import ValidationError
 from django.db import models
 from django.utils.translation import gettext as _
 
+from ordering_app.engine.shape import Shape
 from ordering_app.engine.storage import spellings
 from ordering_app.engine.storage.querysets import having
 from ordering_app.engine.storage.store import Store
@@ -28,7 +29,7 @@ def check(store: Store, action: Action, plan: Plan) -> None:
         tree.require_same_groups()
         tree.require_no_cycle()
         tree.require_levels()
-    if plan.pks and not getattr(store.shape.model.validate_move, "allows_all", False):
+    if plan.pks and has_veto(store.shape):
         _ask_veto(store, action, plan)
 
 
@@ -130,6 +131,10 @@ def require_room_below(store: Store, heights: Mapping[ListId, int]) -> None:
 
 
 # The model's veto
+
+
+def has_veto(shape: Shape) -> bool:
+    return not getattr(shape.model.validate_move, "allows_all", False)
 
 
 def _ask_veto(store: Store, action: Action, plan: Plan) -> None:

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Generic, TypeVar
 
-from django.db import models, router
+from django.db import DataError, IntegrityError, models, router, transaction
 
 from ordering_app.engine.instances import loaded, remember
 from ordering_app.engine.shape import KEY, shape_of
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import AnyField, ListId, Place, parent_of, under
 from ordering_app.engine.values import as_stored
-from ordering_app.engine.writing import columns, gaps, inserts, rules
+from ordering_app.engine.writing import columns, gaps, keeping_sorted, new_rows, rules
 from ordering_app.engine.writing.changes import Plan
 from ordering_app.engine.writing.operation import Operation
 
@@ -114,7 +114,10 @@ def validate(instance: models.Model, using: str) -> None:
         return
     if stored := [] if instance.pk is None else store.places([shape.pk_of(instance)]):
         target = shape.replace(stored[0].list, changed)
-        rules.check(store, "move", arrival(store, stored[0], target))
+        plan = arrival(store, stored[0], target)
+        rules.check(store, "move", plan)
+        if shape.sorted_by and not plan.pks and rules.has_veto(shape):
+            _validate_rename(store, stored[0], changed)
     else:
         target = tuple(map(as_stored, shape.list_fields, shape.list_of(instance)))
         _validate_new_node(store, target)
@@ -122,12 +125,24 @@ def validate(instance: models.Model, using: str) -> None:
         columns.validate(store, instance, target, changed)
 
 
+def _validate_rename(store: Store, place: Place, changed: Mapping[str, object]) -> None:
+    """Ask the veto if new values would take a row to another place in its sorted list.
+
+    Only the database can compare them, so they are stored and rolled back.
+    """
+    with suppress(IntegrityError, DataError), transaction.atomic(store.using):
+        store.rows().filter(pk=place.pk).update(**changed)
+        if keeping_sorted.settle(store, [place.pk], [place.list]).keys:
+            rules.check(store, "move", Plan([place.pk]))
+        transaction.set_rollback(True, store.using)
+
+
 def _validate_new_node(store: Store, target: ListId) -> None:
     shape = store.shape
     if not shape.is_tree or parent_of(target) is None:
         return
     # A blank group may still be filled in: by a view, or from the parent.
-    blank = any(map(inserts.is_blank, shape.group_fields, shape.group_of(target)))
+    blank = any(map(new_rows.is_blank, shape.group_fields, shape.group_of(target)))
     if shape.max_levels or (shape.group_fields and not blank):
         tree = rules.PlannedTree(store, Plan(arrivals={target: []}))
         if not blank:

@@ -1,3 +1,5 @@
+import uuid
+
 from django.db import models
 
 from ordering_app.models import NamedOrdering, Sortable, TreeSortable
@@ -29,3 +31,34 @@ class RegionOrdering(NamedOrdering):
 
 class Menu(Named, TreeSortable):
     max_levels = 3
+
+
+class Aisle(Named, TreeSortable):
+    """Names are unique among siblings, and other tables refer to it in every way."""
+
+    code = models.UUIDField(unique=True, default=uuid.uuid4, editable=False)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["parent", "name"], name="aisle_name")]
+
+
+class AisleProxy(Aisle):
+    class Meta:
+        proxy = True
+
+
+class Endcap(Aisle):
+    pass
+
+
+class Shelf(Named):
+    aisle = models.ForeignKey(Aisle, models.CASCADE)
+
+
+class Offer(models.Model):
+    aisle = models.ForeignKey(Aisle, models.CASCADE, to_field="code")
+
+
+class Sign(models.Model):
+    protects = models.ForeignKey(Aisle, models.PROTECT, null=True, related_name="+")
+    points_to = models.ForeignKey(Aisle, models.SET_NULL, null=True, related_name="+")
