@@ -57,7 +57,8 @@ def test_rows_that_cascade_are_deleted_and_counted(rows, hear):
         Shelf.objects.create(aisle=rows[name], name=name)
     loaded = hear(post_init, Aisle)
     assert rows["a"].delete() == (7, {"ruleapp.Aisle": 5, "ruleapp.Shelf": 2})
-    assert (loaded, outline(Aisle), order(Shelf)) == ([], "f(g)", "g")
+    assert loaded == []
+    assert (outline(Aisle), order(Shelf)) == ("f(g)", "g")
 
 
 def test_a_row_that_refers_by_another_field_is_deleted(rows):

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 from django.db import IntegrityError, models
 from django.utils.translation import gettext as _
 
-from ordering_app._django.built_queries import is_sliced
+from ordering_app._django.querysets import is_sliced
 from ordering_app.engine import keys
 from ordering_app.engine.reading.arguments import RowResolver
 from ordering_app.engine.reading.lists import whole_lists
@@ -104,14 +104,12 @@ class CopyOperation(Insert):
 
     def _make_copies(self, originals: dict[Pk, Any], parents: dict[Pk, Pk]) -> None:
         shape, model = self.shape, self.resolver.model
-        # An id gets a new value where it has a way to. Any other is for prepare() to change.
+        # A unique field with a default gets a new value. Any other is for prepare() to change.
         names = [
             field.attname
             for field in model._meta.concrete_fields
             if not field.generated
-            and not (
-                field in (shape.pk, shape.link) and (field.has_default() or field.db_returning)
-            )
+            and not (field.unique and (field.has_default() or field.db_returning))
         ]
         self.copies = {
             pk: model(**{n: vars(row)[n] for n in names}) for pk, row in originals.items()
