@@ -58,14 +58,14 @@ def repeatable_slice(query: Query, *stable: type) -> tuple[list[Any], slice] | N
     return terms, slice(query.low_mark, query.high_mark)
 
 
-class Page(NamedTuple):
+class FirstPage(NamedTuple):
     size: int
     #: The term of ``order_by()`` that was looked for, and the names in those before it.
     term: Any
     leading: list[Any]
 
 
-def page_ordered_by(rows: QuerySet[Any], kind: type) -> Page | None:
+def page_ordered_by(rows: QuerySet[Any], kind: type) -> FirstPage | None:
     """Describe a slice with an end, if an expression of some class orders it, ascending."""
     query = rows.query
     if query.high_mark is None or query.is_empty() or not query.standard_ordering:
@@ -75,7 +75,7 @@ def page_ordered_by(rows: QuerySet[Any], kind: type) -> Page | None:
         if isinstance(term, kind) and _has_independent_rows(query):
             is_descending = getattr(query.order_by[at], "descending", False)
             size = query.high_mark - query.low_mark
-            return None if is_descending else Page(size, term, terms[:at])
+            return None if is_descending else FirstPage(size, term, terms[:at])
     return None
 
 

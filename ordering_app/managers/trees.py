@@ -133,16 +133,16 @@ class TreeSortableQuerySet(SortableQuerySet[_Model]):
         return super()._load_rows() if rows is None else rows
 
     def iterator(self, chunk_size: int | None = None) -> Iterator[_Model]:
-        if (watched := cast("Self | None", loading.watching(self))) is None:
+        if (checked := cast("Self | None", loading.with_cycle_check(self))) is None:
             return super().iterator(chunk_size)
-        rows = super(TreeSortableQuerySet, watched).iterator(chunk_size)
-        return (loading.as_asked(row) for row in rows)
+        rows = super(TreeSortableQuerySet, checked).iterator(chunk_size)
+        return (loading.without_cycle_check(row) for row in rows)
 
     async def aiterator(self, chunk_size: int = 2000) -> AsyncIterator[_Model]:
-        watched = cast("Self | None", loading.watching(self))
-        rows = self if watched is None else watched
+        checked = cast("Self | None", loading.with_cycle_check(self))
+        rows = self if checked is None else checked
         async for row in super(TreeSortableQuerySet, rows).aiterator(chunk_size):
-            yield row if watched is None else loading.as_asked(row)
+            yield row if checked is None else loading.without_cycle_check(row)
 
     @alters_data
     def sort_children(

@@ -42,16 +42,16 @@ class Locks:
         self._changed: set[str] = set()
         self._committed = self._moves_rows = False
 
-    def run(self, work: Callable[[], T], *, repeatable: bool = False) -> T:
+    def run(self, work: Callable[[], T], *, writes_only_order: bool = False) -> T:
         """Call ``work`` in a transaction, under the locks.
 
-        ``repeatable`` says that it writes nothing but the order. It is then called again after
-        losing a deadlock, and rolled back if it changed no group.
+        Work that ``writes_only_order`` is called again after losing a deadlock, and rolled back
+        if it changed no group.
         """
         connection = self.store.connection
         # With autocommit off, the caller has a transaction even outside atomic().
         ours = connection.get_autocommit() and not in_atomic(connection)
-        races_left, self._moves_rows = _MAX_LOST_RACES if ours else 0, repeatable
+        races_left, self._moves_rows = _MAX_LOST_RACES if ours else 0, writes_only_order
         while True:
             locked = done = self._committed = False
             # Inside the transaction, this could begin its snapshot before the locks are taken.
@@ -63,7 +63,7 @@ class Locks:
                     taken = self._acquire(aliases)
                     locked = True
                     result = work()
-                    self._settle(taken, repeatable)
+                    self._settle(taken, writes_only_order)
                     done = True
                     return result
             except _MoreLocksNeeded as error:
@@ -73,7 +73,9 @@ class Locks:
                     raise BrokenConstraint.refusal() from error
                 raise
             except DatabaseError as error:
-                may_repeat = races_left and not self._committed and (repeatable or not locked)
+                may_repeat = (
+                    races_left and not self._committed and (writes_only_order or not locked)
+                )
                 if not (may_repeat and lost_race(error)):
                     raise
                 races_left -= 1
@@ -165,12 +167,12 @@ class Locks:
             )
         return names
 
-    def _settle(self, taken: list[str], repeatable: bool) -> None:
+    def _settle(self, taken: list[str], writes_only_order: bool) -> None:
         """Leave a version raised only if its group has changed."""
         held = self.store.backend.held_locks
         for name in held.keys() & self._changed:
             held[name] = Held(self._raised[name], changed=True)
-        if repeatable and not self._changed:
+        if writes_only_order and not self._changed:
             transaction.set_rollback(True, self.store.using)
         elif idle := [name for name in taken if name not in self._changed]:
             versions.decrement(self.store, idle)

@@ -37,7 +37,8 @@ class CopyOperation(Insert):
         # A slice's groups are learned under a first lock, which read() then adds to.
         groups = set() if is_sliced(queryset) else resolver.groups(resolver.queryset)
         groups |= resolver.shape.regrouped(groups, self.to.into)
-        super().__init__(resolver.store, groups, self._create)
+        none_yet = NewRows(resolver.shape, [], in_bulk=True)
+        super().__init__(resolver.store, groups, none_yet, self._create)
         self.copies: dict[Any, Any] = {}
 
     def _create(self, rows: Sequence[models.Model]) -> Sequence[Pk] | None:

@@ -30,19 +30,16 @@ def insert(
     """Give new rows their keys, and have ``save`` insert them: all at once, or level by level."""
     shape = shape_of(type(instances[0]))
     new = NewRows(shape, instances, in_bulk=in_bulk)
-    operation = Insert(Store(shape, using), new.likely_groups(), save)
-    operation.new = new
-    operation.run()
+    Insert(Store(shape, using), new.likely_groups(), new, save).run()
 
 
 class Insert(Operation):
     action = "append"
-    repeatable = chooses_order = False
-    new: NewRows
+    writes_only_order = chooses_order = False
 
-    def __init__(self, store: Store, groups: Iterable[Group], save: Save) -> None:
+    def __init__(self, store: Store, groups: Iterable[Group], new: NewRows, save: Save) -> None:
         super().__init__(store.shape.model, store, groups)
-        self.save = save
+        self.new, self.save = new, save
 
     def read(self) -> None:
         """Settle the lists. A child that was given no group takes its parent's."""
@@ -62,7 +59,7 @@ class Insert(Operation):
         self.require(shape.groups_of(lists))
 
     def plan(self) -> Plan:
-        """Find the new rows' keys. The plan has only those of the rows that must make room."""
+        """Put the new rows' keys in ``self.keys``. The plan is for stored rows that make room."""
         counts, self.keys = Counter[ListId](), [0] * len(self.lists)
         targets: dict[Any, ListId] = {}
         for at, list_id in enumerate(self.lists):
@@ -84,13 +81,12 @@ class Insert(Operation):
         return gaps.for_new_rows(self.store, targets)
 
     def check_rules(self, plan: Plan) -> None:
-        if self.shape.max_levels:
-            tops: dict[int, ListId] = {}  # The list at the top of each row's new nodes.
-            heights: dict[ListId, int] = {}
-            for at, depth in self.new.depths.items():
-                top = tops[at] = tops[self.new.parents[at]] if depth else self.lists[at]
-                heights[top] = max(heights.get(top, 0), depth + 1)
-            rules.require_room_below(self.store, heights)
+        tops: dict[int, ListId] = {}  # The list at the top of each row's new nodes.
+        heights: dict[ListId, int] = {}
+        for at, depth in self.new.depths.items():
+            top = tops[at] = tops[self.new.parents[at]] if depth else self.lists[at]
+            heights[top] = max(heights.get(top, 0), depth + 1)
+        rules.check_new(self.store, heights)
 
     def write_places(self, plan: Plan) -> None:
         super().write_places(plan)

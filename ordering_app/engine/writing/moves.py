@@ -206,6 +206,7 @@ class MoveOperation(Operation):
             above = store.walking(self.shape.pk, start, down=False)
             queries.append(store.select(above, nothing, nothing))
         found = store.backend.fetch(*joined(queries, " UNION ALL "))
+        # A row ends in its default key and the neighbour's key. An ancestor has NULL for both.
         own = [row for row in found if row[-2] is not None]
         places = store.as_places(own)
         self.places = self.resolver.in_order(named, places)
@@ -216,9 +217,10 @@ class MoveOperation(Operation):
             self._ancestors = store.as_places(row for row in found if row[-2] is None)
 
     def _keeps_parent(self) -> bool:
-        """Tell whether the instances show that the nodes above the anchor need not be read.
+        """Tell whether the caller's instances of the rows and the anchor all have one parent.
 
-        Reading them adds half to a move's time. If an instance was stale, the rules read them.
+        Then no cycle can arise, and the ancestors, which add half to a move's time, are not
+        read. If an instance was stale, the rules read them later.
         """
         shape = self.shape
         known = {shape.pk_of(row): loaded(row) for row in self.resolver.instances}

@@ -33,7 +33,7 @@ class Operation(abc.ABC):
     action: Action
     #: False if it also saves something of the caller's, and so must neither be repeated after a
     #: deadlock, nor be rolled back for leaving the order alone.
-    repeatable: ClassVar[bool] = True
+    writes_only_order: ClassVar[bool] = True
     #: Whether the caller asked for the rows' places. If not, they yield to ``keep_sorted_by``.
     chooses_order = True
 
@@ -51,9 +51,11 @@ class Operation(abc.ABC):
         self.places: dict[Pk, Place] = {}
 
     def run(self, if_version: Versions = None, confirm: Callable[[], None] | None = None) -> Change:
-        """Take the steps for a manager's call. ``editing.Edit`` adds a user's to the same.
+        """Take the steps for a manager's call.
 
-        ``confirm`` checks again, under the lock, whatever the caller had read before it.
+        ``Edit.execute()`` takes them too, with a user's permissions and history in between, so
+        a new step goes into both. ``confirm`` checks again, under the lock, whatever the
+        caller had read before it.
         """
 
         def steps() -> Change:
@@ -70,7 +72,7 @@ class Operation(abc.ABC):
     def under_lock(self, steps: Callable[[], T], if_version: Versions = None) -> T:
         if if_version is not None:
             self.locks.expected = if_version
-        result = self.locks.run(steps, repeatable=self.repeatable)
+        result = self.locks.run(steps, writes_only_order=self.writes_only_order)
         self.update_instances()
         return result
 
@@ -130,7 +132,7 @@ class Operation(abc.ABC):
         if len(old) < len(new) and self.action != "append":  # An insert cannot be undone.
             old |= {place.pk: place.key for place in store.places(new.keys() - old.keys())}
         noted, name = self.replaced.keys, None if store.ordering is None else store.ordering.pk
-        noted[name] = old | noted[name] if name in noted else old  # A sort's are many to copy.
+        noted[name] = old | noted[name] if name in noted else old  # Spares a sort a large copy.
 
     def keep_sorted(self, plan: Plan) -> None:
         """Refuse places that break ``keep_sorted_by``, or if they were only implied, mend them."""

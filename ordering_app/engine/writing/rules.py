@@ -1,7 +1,11 @@
-"""What every write must obey, whichever route it came by. A new rule belongs in ``check()``.
+"""The rules of the order, for the managers, ``save()``, forms, the admin and the APIs alike.
 
-These functions write nothing, so a form can also call them to try a move without making it.
-The one rule that needs the rows to be written first is in ``keeping_sorted.py``.
+A rule about stored rows that move belongs in ``check()``, and one about new rows in
+``check_new()``. Neither writes, so a form also calls them, to try a change without making it.
+A form tries a position only where a rule can refuse one: see ``editing.placing.check()``.
+
+``keep_sorted_by`` needs the rows to be written first, and is in ``keeping_sorted.py``.
+``update()``, fixtures and repairs obey none of these rules.
 """
 
 from __future__ import annotations
@@ -31,6 +35,17 @@ def check(store: Store, action: Action, plan: Plan) -> None:
         tree.require_levels()
     if plan.pks and has_veto(store.shape):
         _ask_veto(store, action, plan)
+
+
+def check_new(store: Store, heights: Mapping[ListId, int]) -> None:
+    """Raise ``InvalidMove`` unless new rows may enter these lists.
+
+    Each list is given with the number of levels that they add there, which is 1 outside a tree.
+    """
+    if store.shape.max_levels:
+        tree = PlannedTree(store, Plan(arrivals={list_id: [] for list_id in heights}))
+        for list_id, height in heights.items():
+            tree.require_room(list_id, height)
 
 
 # Trees
@@ -121,13 +136,6 @@ class TooDeep(InvalidMove):
         message = _("This tree can have no more than %(limit)d levels. Pick a higher parent.")
         super().__init__(message % {"limit": limit})
         self.add_note("The model's max_levels sets that limit.")
-
-
-def require_room_below(store: Store, heights: Mapping[ListId, int]) -> None:
-    """Require new nodes to fit ``max_levels``, given how many levels they add in each list."""
-    tree = PlannedTree(store, Plan(arrivals={list_id: [] for list_id in heights}))
-    for list_id, height in heights.items():
-        tree.require_room(list_id, height)
 
 
 # The model's veto

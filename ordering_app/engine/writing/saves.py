@@ -11,7 +11,7 @@ from django.db import DataError, IntegrityError, models, router, transaction
 from ordering_app.engine.instances import loaded, remember
 from ordering_app.engine.shape import KEY, shape_of
 from ordering_app.engine.storage.store import Store
-from ordering_app.engine.types import AnyField, ListId, Place, parent_of, under
+from ordering_app.engine.types import AnyField, ListId, Place, under
 from ordering_app.engine.values import as_stored
 from ordering_app.engine.writing import columns, gaps, keeping_sorted, new_rows, rules
 from ordering_app.engine.writing.changes import Plan
@@ -65,7 +65,7 @@ def update(
 
 class _Save(Operation, Generic[T]):
     action = "move"
-    repeatable = chooses_order = False
+    writes_only_order = chooses_order = False
     result: T
 
     def __init__(
@@ -120,7 +120,7 @@ def validate(instance: models.Model, using: str) -> None:
             _validate_rename(store, stored[0], changed)
     else:
         target = tuple(map(as_stored, shape.list_fields, shape.list_of(instance)))
-        _validate_new_node(store, target)
+        _validate_new(store, target)
     if shape.columns:
         columns.validate(store, instance, target, changed)
 
@@ -137,17 +137,13 @@ def _validate_rename(store: Store, place: Place, changed: Mapping[str, object]) 
         transaction.set_rollback(True, store.using)
 
 
-def _validate_new_node(store: Store, target: ListId) -> None:
+def _validate_new(store: Store, target: ListId) -> None:
     shape = store.shape
-    if not shape.is_tree or parent_of(target) is None:
-        return
     # A blank group may still be filled in: by a view, or from the parent.
-    blank = any(map(new_rows.is_blank, shape.group_fields, shape.group_of(target)))
-    if shape.max_levels or (shape.group_fields and not blank):
-        tree = rules.PlannedTree(store, Plan(arrivals={target: []}))
-        if not blank:
-            tree.require_same_groups()
-        tree.require_room(target, 1)
+    has_group = not any(map(new_rows.is_blank, shape.group_fields, shape.group_of(target)))
+    if shape.is_tree and shape.group_fields and has_group:
+        rules.PlannedTree(store, Plan(arrivals={target: []})).require_same_groups()
+    rules.check_new(store, {target: 1})
 
 
 def validate_parent(store: Store, node: models.Model) -> None:

@@ -80,7 +80,7 @@ class FirstRows(NamedTuple):
     size: int
     #: Selects the primary keys of all the query's rows. None if they are the whole table.
     rows: str | None
-    #: The same, less the conditions that the fields here express. None if no others remain.
+    #: ``rows`` without its conditions on the subtree, group and levels. None if it has no others.
     kept: str | None
     #: The primary key of the node whose subtree holds the rows, or None for the top level.
     top: str | None

@@ -22,7 +22,7 @@ from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.key_expressions import join_keys
 from ordering_app.engine.types import AnyQuerySet, Node, Pk
 
-#: The column that ``watching()`` adds, and the value that it is loaded as.
+#: The column that ``with_cycle_check()`` adds, and the value that it is loaded as.
 _CHECK, _CHECKED = "ordering_app_rank", object()
 
 
@@ -51,13 +51,13 @@ def in_order(queryset: AnyQuerySet) -> list[Any] | None:
     if (rank := own_rank(queryset.query)) is None:
         return None
     region = region_of(queryset.query, shape_of(queryset.model))
-    if _shows_its_order(queryset, rank, region):
+    if _can_sort_in_python(queryset, rank, region):
         return _arranged(queryset, rank, region)
-    watched = watching(queryset)
-    return None if watched is None else list(map(as_asked, watched))
+    checked = with_cycle_check(queryset)
+    return None if checked is None else list(map(without_cycle_check, checked))
 
 
-def _shows_its_order(queryset: AnyQuerySet, rank: Rank, region: Region) -> bool:
+def _can_sort_in_python(queryset: AnyQuerySet, rank: Rank, region: Region) -> bool:
     """Tell whether a queryset loads each node of a region once, with none missing between them."""
     query, names = queryset.query, rank.order.names
     relations = (field.name for field in queryset.model._meta.get_fields() if field.is_relation)
@@ -119,11 +119,11 @@ class _DepthOf(Expression):
         return f"(({sql}) + {self.children:d})", tuple(params)
 
 
-def watching(queryset: AnyQuerySet) -> AnyQuerySet | None:
+def with_cycle_check(queryset: AnyQuerySet) -> AnyQuerySet | None:
     """Return a queryset in tree order that raises ``CycleError`` on loading a node of a cycle.
 
-    Its rows have one more column, which ``as_asked()`` takes out. None means that there is
-    nothing to add.
+    Its rows have one more column, which ``without_cycle_check()`` takes out. None means that
+    there is nothing to add.
     """
     query = queryset.query
     if (
@@ -132,14 +132,14 @@ def watching(queryset: AnyQuerySet) -> AnyQuerySet | None:
         or _CHECK in queries.annotations_of(query)
     ):
         return None
-    watched = queryset.all()
-    value: Expression = rank.column(watched.query)
+    checked = queryset.all()
+    value: Expression = rank.column(checked.query)
     value = Max(value) if queries.groups_by_values(query) else value
-    queries.select_also(watched.query, _CHECK, _CycleCheck(value, model=queryset.model))
-    return watched
+    queries.select_also(checked.query, _CHECK, _CycleCheck(value, model=queryset.model))
+    return checked
 
 
-def as_asked(row: Any) -> Any:
+def without_cycle_check(row: Any) -> Any:
     return results.without_column(row, _CHECK, _CHECKED)
 
 

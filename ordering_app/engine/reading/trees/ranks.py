@@ -99,7 +99,8 @@ class Rank(Expression, Source):
             return f"INNER JOIN ({rows}) {alias} ON {alias}.i = {column}", params
         needed = self._needed(query, walks, join)
         ranks, params = walks.finish(sql.by_paths(walks, self._nodes(query, walks, needed, field)))
-        # The planner cannot misjudge a whole table. PostgreSQL cannot lock past an outer join.
+        # A plain join serves only a query without filters or locks. PostgreSQL misjudges a
+        # filtered one, and cannot lock past an outer join.
         is_whole = not (needed or filters.conditions(query) or queries.locks_rows(query))
         if not is_whole and walks.looks_up(field if self.path else None):
             return walks.look_up_ranks(ranks, alias, column), params
@@ -164,8 +165,8 @@ def _first_rows(query: Query, walks: Walks, size: int) -> str:
     shape, using = walks.shape, walks.connection.alias
     region = region_of(query, shape)
 
-    def pks(**options: Any) -> str:
-        rows = filters.candidates(query, using, **options).query
+    def pks(**kwargs: Any) -> str:
+        rows = filters.candidates(query, using, **kwargs).query
         queries.select_also(rows, "_node", F(shape.pk.attname))
         return walks.embed(rows)
 

@@ -90,13 +90,15 @@ class Relatives(Expression):
                 return f"({sql})", tuple(params)
             select = relatives(walks.among(field, rows))
         else:
-            select = relatives(self._first_rows(walks, start), single=isinstance(start, One))
+            select = relatives(
+                self._starting_condition(walks, start), single=isinstance(start, One)
+            )
         if self.limit is not None:
             select += f" LIMIT {self.limit:d}"
         sql, params = walks.finish(select)
         return f"({walks.as_values(sql)})", tuple(params)
 
-    def _first_rows(self, walks: Walks, start: One | Several | Top) -> str:
+    def _starting_condition(self, walks: Walks, start: One | Several | Top) -> str:
         """Return the condition for the rows that the walk begins with."""
         shape = walks.shape
         if isinstance(start, Several):
