@@ -16,6 +16,7 @@ from django.utils.translation import gettext as _
 
 from ordering_app._django.changelist import BaseModelAdmin
 from ordering_app.admin.client import isolate
+from ordering_app.admin.urls import ORDERING_VAR
 from ordering_app.editing import (
     AnyQuerySet,
     Editor,
@@ -47,6 +48,11 @@ def require_reorder(model_admin: Admin, request: HttpRequest) -> None:
         and model_admin.has_reorder_permission(request)
     ):
         raise PermissionDenied
+
+
+def is_kept_sorted(model_admin: BaseModelAdmin[Any], request: HttpRequest) -> bool:
+    """Tell whether ``keep_sorted_by`` decides the order that a change list shows."""
+    return bool(shape_of(model_admin.model).sorted_by) and not request.GET.get(ORDERING_VAR)
 
 
 def may_change_list(model_admin: Admin, request: HttpRequest, obj: Model | None = None) -> bool:

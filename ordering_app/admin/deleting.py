@@ -1,16 +1,20 @@
-"""The delete page of a tree, which counts the rows of a large subtree and does not list them."""
+"""The delete page of a tree: it counts a large subtree, and offers to keep a node's children."""
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
+from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from django.conf import settings
 from django.contrib import admin
+from django.core.exceptions import PermissionDenied
 from django.db import models, router
 from django.db.models import Model
-from django.http import HttpRequest
+from django.http import HttpRequest, HttpResponse
+from django.template.response import TemplateResponse
 from django.urls import NoReverseMatch, reverse
 from django.utils.html import format_html
 from django.utils.text import capfirst
@@ -18,8 +22,10 @@ from django.utils.translation import ngettext
 
 from ordering_app._django import deletion
 from ordering_app._django.changelist import quote
-from ordering_app.admin import trees
-from ordering_app.editing import AnyQuerySet, Pk, reads, relatives, shape_of
+from ordering_app.admin import client, trees
+from ordering_app.admin.access import editor_for, explained
+from ordering_app.editing import AnyQuerySet, Pk, reads, relatives, shape_of, subtrees
+from ordering_app.exceptions import InvalidMove
 from ordering_app.models import CASCADE_SUBTREE, TreeSortable
 
 if TYPE_CHECKING:
@@ -31,19 +37,64 @@ else:
 _LISTED = 100
 #: The confirmation's fields other than the rows', with room for a theme's.
 _OTHER_FIELDS = 10
+#: With this parameter, the page deletes a node alone.
+_KEEP_VAR = "_keep_children"
 
 
 class DeletePageMixin(_Admin):
     """Serves both the delete page and the "Delete selected" action."""
 
-    def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
+    #: It is true only on a copy of the admin that serves one request.
+    _keeps_children = False
+
+    def delete_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        keeps, serving = _KEEP_VAR in request.GET, self
+        if keeps:
+            if not self._lists_by_itself:
+                raise PermissionDenied
+            # Django's view runs as ever, with the project's own delete_model() as its last step.
+            serving = copy.copy(self)
+            vars(serving).update(_keeps_children=True, delete_model=self._delete_alone)
+        view = super(DeletePageMixin, serving).delete_view
+        response = explained(self, view, request, *args, **kwargs)
+        node = (getattr(response, "context_data", None) or {}).get("object")
+        if (
+            node
+            and isinstance(response, TemplateResponse)
+            and (keeps or self._may_keep(request, node))
+        ):
+            query = request.GET.copy()
+            query.setlist(_KEEP_VAR, [] if keeps else ["1"])
+            ours = {"keeps_children": keeps, "other_url": f"?{query.urlencode()}"}
+            client.extend(response, "delete_confirmation", client.CHANGE_FORM_MEDIA, ours)
+        return response
+
+    def _may_keep(self, request: HttpRequest, node: Model) -> bool:
+        try:
+            children = subtrees.permit_lifting(editor_for(self, request), node)  # type: ignore[arg-type]
+        except (InvalidMove, PermissionDenied):
+            return False
+        return bool(children) and self._lists_by_itself
+
+    def _delete_alone(self, request: HttpRequest, obj: Model) -> None:
+        delete = partial(self.delete_model, request, obj)
+        subtrees.delete_keeping_children(editor_for(self, request), obj, delete)  # type: ignore[arg-type]
+
+    @property
+    def _lists_by_itself(self) -> bool:
+        """False if another base class finds what is deleted, with checks that we would skip."""
         listing: Any = super().get_deleted_objects
-        if listing.__func__ is not admin.ModelAdmin.get_deleted_objects:
-            return listing(objs, request)  # Another base class has checks that we would skip.
+        return listing.__func__ is admin.ModelAdmin.get_deleted_objects
+
+    def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
+        listing = super().get_deleted_objects
+        if not self._lists_by_itself:
+            return listing(objs, request)
         using = router.db_for_write(self.model)
-        found = deletion.collect(objs, using, _Referring(self.admin_site, using))
+        referring = _Referring(self.admin_site, using, objs if self._keeps_children else ())
+        found = deletion.collect(objs, using, referring)
         total = sum(map(len, found.rows.values()))
-        if total + len(found.protected) <= _LISTED:
+        if total + len(found.protected) <= _LISTED and not self._keeps_children:
             return listing(objs, request)
         by_model = [*found.rows.items(), *((type(row), {row}) for row in found.protected)]
         lacking = {
@@ -80,8 +131,10 @@ class DeletePageMixin(_Admin):
 class _Referring:
     """Finds the rows that refer to some others. For a tree's parent, that is whole subtrees."""
 
-    def __init__(self, site: admin.AdminSite, using: str) -> None:
+    def __init__(self, site: admin.AdminSite, using: str, childless: Sequence[Model]) -> None:
         self.site, self.using = site, using
+        #: By parent field, the nodes whose children will have moved away before the delete.
+        self.childless = {(s := shape_of(type(row))).parent: s.link_of(row) for row in childless}
         #: By parent field, the nodes whose descendants have all been returned.
         self.done: dict[object, set[Pk]] = {}
 
@@ -89,6 +142,7 @@ class _Referring:
         model = field.model
         rows = model._base_manager.using(self.using).order_by()
         ids = {getattr(row, field.target_field.attname) for row in targets}
+        ids.discard(self.childless.get(field))
         if issubclass(model, TreeSortable) and field is shape_of(model).parent and _cascades(field):
             rows = self._descendants(rows, field, ids)
         else:

@@ -18,7 +18,7 @@ from ordering_app.admin.access import Admin, editor_for
 from ordering_app.admin.autocomplete import NodeSelect
 from ordering_app.admin.groups import name_groups_of_choices
 from ordering_app.admin.urls import url_of
-from ordering_app.editing import AnyQuerySet, Editor, relatives, shape_of
+from ordering_app.editing import AnyQuerySet, Editor, TooDeep, relatives, shape_of, subtrees
 from ordering_app.forms.mixins import validate_in_list
 
 if TYPE_CHECKING:
@@ -114,7 +114,7 @@ class EditableRows(_FormSet):
         if shape_of(self.model).is_tree and len(moved) > 1:
             nodes = [form.instance for form in moved]
             places = zip(nodes, ancestors_once_saved(nodes), strict=True)
-            report_cycles(dict(zip(moved, places, strict=True)))
+            report_clashes(dict(zip(moved, places, strict=True)))
 
 
 def ancestors_once_saved(nodes: Sequence[Model]) -> list[list[Model]]:
@@ -129,14 +129,21 @@ def ancestors_once_saved(nodes: Sequence[Model]) -> list[list[Model]]:
     return [known.rows_to(trees.parent_link(node)) for node in nodes]
 
 
-def report_cycles(places: Mapping[Any, tuple[Model, list[Model]]]) -> None:
-    """Give an error to each form whose node would be among its own ancestors.
+def report_clashes(places: Mapping[Any, tuple[Model, list[Model]]]) -> None:
+    """Give an error to each form whose node would be among its own ancestors, or too deep.
 
     Each form was checked against the stored tree, but not against the other forms.
     """
+    stored = [node for node, _ancestors in places.values() if not node._state.adding]
+    heights = subtrees.heights(stored)
     for form, (node, ancestors) in places.items():
+        shape = shape_of(type(node))
+        height = 1 if node._state.adding else heights[shape.pk_of(node)]
         if node in ancestors:
             form.add_error("parent", _("Together, these parents would form a cycle."))
+        elif shape.max_levels and len(ancestors) + height > shape.max_levels:
+            name = "parent" if "parent" in form.fields else None
+            form.add_error(name, str(TooDeep(shape.max_levels)))
 
 
 def refuse_restored_values(form: forms.BaseForm) -> None:

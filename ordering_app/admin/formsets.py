@@ -17,7 +17,7 @@ from ordering_app._django.results import set_rows
 from ordering_app.admin import client
 from ordering_app.admin.access import explain
 from ordering_app.admin.editable import report_deleted_rows, skip_deleted_rows
-from ordering_app.admin.forms import refuse_restored_values
+from ordering_app.admin.forms import ancestors_once_saved, refuse_restored_values, report_clashes
 from ordering_app.admin.groups import name_groups
 from ordering_app.editing import Editor
 from ordering_app.editing.sorting import ReorderRows
@@ -137,6 +137,13 @@ class RowFormSet(_FormSet):
 
     def clean(self) -> None:
         super().clean()
+        if not any(self.errors) and "parent" in self._owner and self._editor.shape.max_levels:
+            # The page may be adding the parent, or moving it, so its stored depth will not do.
+            parent = self._owner["parent"]
+            ancestors = [*ancestors_once_saved([parent])[0], parent]
+            added = [form for form in self.extra_forms if form.has_changed()]
+            deleted = self.deleted_forms
+            report_clashes({f: (f.instance, ancestors) for f in added if f not in deleted})
         if not any(self.errors):
             self._validate_together()
         if not any(self.errors):

@@ -53,6 +53,7 @@ class SortableInlineMixin(_Inline):
         # The inline of a node's children is a flat list.
         of_children = hasattr(formset, "fk") and formset.fk.name == "parent"
         ours = NodeFormSet if shape_of(self.model).is_tree and not of_children else RowFormSet
+        can_save = can_save and not shape_of(self.model).sorted_by  # That rule leaves no choice.
         attributes = {
             "form": keeping_place(formset.form),
             "sortable_inline": self,

@@ -18,6 +18,7 @@ from ordering_app.admin import (
     checks,
     client,
     deleting,
+    duplicating,
     fields,
     forms,
     moving,
@@ -27,7 +28,7 @@ from ordering_app.admin import (
     trees,
     watching,
 )
-from ordering_app.admin.access import explained, may_reorder
+from ordering_app.admin.access import explained, is_kept_sorted, may_reorder
 from ordering_app.admin.answers import respond
 from ordering_app.admin.autocomplete import NodeSearchView
 from ordering_app.admin.changelist import (
@@ -47,7 +48,7 @@ from ordering_app.admin.urls import (
     show_url,
     url_of,
 )
-from ordering_app.editing import parse_id, reads, shape_of
+from ordering_app.editing import parse_id, reads, shape_of, subtrees
 from ordering_app.models import Sortable, TreeSortable
 
 if TYPE_CHECKING:
@@ -94,7 +95,8 @@ class SortableAdminMixin(_Mixin[_Model]):
     def has_ordering_sort_permission(self, request: HttpRequest) -> bool:
         # The sort action names this permission. Overriding get_actions() would do the same,
         # but its signature differs between versions of Django.
-        return self.has_reorder_permission(request) and bool(self.get_sort_fields(request))
+        may_sort = self.has_reorder_permission(request) and not is_kept_sorted(self, request)
+        return may_sort and bool(self.get_sort_fields(request))
 
     def get_sort_fields(self, request: HttpRequest) -> Sequence[str]:
         """Return the names that "Sort by field" offers."""
@@ -160,7 +162,9 @@ class SortableAdminMixin(_Mixin[_Model]):
         return explained(self, super().changeform_view, request, *args, **kwargs)
 
 
-class TreeSortableAdminMixin(deleting.DeletePageMixin, SortableAdminMixin[_Model]):
+class TreeSortableAdminMixin(
+    deleting.DeletePageMixin, duplicating.DuplicateMixin, SortableAdminMixin[_Model]
+):
     """Shows a ``TreeSortable`` as a tree. Put it before ``ModelAdmin``."""
 
     _model_base = TreeSortable
@@ -192,10 +196,11 @@ class TreeSortableAdminMixin(deleting.DeletePageMixin, SortableAdminMixin[_Model
         if node and isinstance(response, TemplateResponse):
             ancestors = trees.path_to(self.get_queryset(request), node)[:-1]
             link = str(shape_of(self.model).link_of(node))
+            has_room = subtrees.has_room(node)
             ours = {
                 "ancestors": [(each, url_of(self, "change", quote(each.pk))) for each in ancestors],
                 "tree_url": show_url(self, request, node.pk),
-                "add_url": add_child_url(self, request, parent=link),
+                "add_url": has_room and add_child_url(self, request, parent=link),
             }
             client.extend(response, "change_form", client.CHANGE_FORM_MEDIA, ours)
         return response

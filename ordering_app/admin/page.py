@@ -11,9 +11,10 @@ from django.http import HttpRequest
 from django.utils.safestring import mark_safe
 from django.utils.translation import gettext as _
 
-from ordering_app.admin import trees
+from ordering_app.admin import fields, trees
+from ordering_app.admin.access import is_kept_sorted, may_change_list
 from ordering_app.admin.groups import name_groups
-from ordering_app.editing import Pk, positions, reads, relatives
+from ordering_app.editing import Pk, positions, reads, relatives, subtrees
 
 if TYPE_CHECKING:
     from ordering_app.admin.changelist import SortableChangeList
@@ -26,9 +27,13 @@ class Page:
         self.changelist = changelist
         self.shape = changelist.shape
         self.rows: list[Model] = list(changelist.result_list)
-        self.may_reorder = not changelist.is_popup and (
-            changelist.model_admin.has_reorder_permission(request)
-        )
+        model_admin = changelist.model_admin
+        self.is_kept_sorted = is_kept_sorted(model_admin, request)
+        self.may_reorder = not changelist.is_popup and model_admin.has_reorder_permission(request)
+        if self.may_reorder and self.is_kept_sorted:  # All that is left is to change a row's list.
+            self.may_reorder = may_change_list(model_admin, request) and (
+                self.shape.is_tree or fields.edits_a_group_field(model_admin, request)
+            )
         label, state = escape(_("Move %(name)s")), "" if changelist.in_hand_order else " disabled"
         self._handle = (
             f'<button type="button" class="ordering-handle" aria-label="{label}"{state}></button>'
@@ -69,6 +74,10 @@ class Page:
         return relatives.child_counts(self.changelist.queryset, self.rows)
 
     @cached_property
+    def _heights(self) -> dict[Pk, int]:
+        return subtrees.heights(self.rows)
+
+    @cached_property
     def _ancestors(self) -> relatives.Paths:
         links = map(trees.parent_link, self.rows)
         return relatives.load_paths(self.changelist.root_queryset, links)
@@ -80,6 +89,8 @@ class Page:
             return data + (f' data-parent="{escape(str(parent.pk))}"' if parent else "")
         link, count = self.shape.link_of(row), self._counts[row.pk]
         data = f' data-count="{count}"' if count else ""
+        if count and self.shape.max_levels:
+            data += f' data-height="{self._heights[self.shape.pk_of(row)]}"'
         return data + ("" if link == row.pk else f' data-link="{escape(str(link))}"')
 
     def cell(self, row: Model) -> str:

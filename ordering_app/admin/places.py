@@ -24,9 +24,16 @@ from ordering_app.admin.access import (
 )
 from ordering_app.admin.answers import Answer, IdsField, cleaned, find
 from ordering_app.admin.groups import name_group, name_value
-from ordering_app.editing import AnyField, AnyQuerySet, orderings, reads, relatives
+from ordering_app.editing import (
+    AnyField,
+    AnyQuerySet,
+    orderings,
+    placing,
+    reads,
+    relatives,
+    subtrees,
+)
 from ordering_app.exceptions import InvalidMove
-from ordering_app.models import Move
 
 #: How many places one answer holds, and how many it may try in order to find them.
 _OFFERED = 20
@@ -135,6 +142,7 @@ class _Search:
         every = shape.all_rows(nodes.db)
         inside = relatives.below(every, reads.only(*self.rows), include_self=True)
         nodes = nodes.exclude(**{f"{shape.pk.attname}__in": inside.values("pk")})
+        nodes = subtrees.with_room(nodes, max(subtrees.heights(self.rows).values()))
         for field, form_field in self.fields.items():
             if isinstance(form_field, forms.ModelChoiceField):
                 own = Q((field.attname, getattr(self.rows[0], field.attname)))
@@ -173,7 +181,7 @@ class _Search:
         return typed == self.term or self._matches(name_value(field, value))
 
     def _changes(self, place: _Place) -> dict[str, object]:
-        """Return the list fields that a move to a place changes, for ``validate_move()``."""
+        """Return the list fields that a move to a place changes, with their new values."""
         values = {"parent": place.parent, **place.group} if self.shape.is_tree else place.group
         target = self.editor.list_of(self.rows[0], values)
         return {
@@ -187,10 +195,9 @@ class _Search:
         into = self._changes(place)
         if not into:
             return bool(self.term)
-        move = Move(action="move", rows=reads.only(*self.rows), into=into, ordering=self.ordering)
         try:
-            self.shape.model.validate_move(move)
-        except (InvalidMove, forms.ValidationError, PermissionDenied):
+            placing.check_move(self.editor, self.rows, into, self.ordering)
+        except (InvalidMove, PermissionDenied):
             return False
         return True
 

@@ -31,12 +31,13 @@ from ordering_app._django.changelist import (
     model_ngettext,
 )
 from ordering_app.admin import client, trees
-from ordering_app.admin.access import Admin, editor_for, explain, require_reorder
+from ordering_app.admin.access import Admin, editor_for, explain, is_kept_sorted, require_reorder
 from ordering_app.admin.changelist import SortableChangeList
 from ordering_app.admin.groups import name_places
 from ordering_app.admin.urls import SHOW_VAR, url_of
 from ordering_app.editing import (
     AnyQuerySet,
+    KeptSorted,
     SortTerm,
     history,
     reads,
@@ -126,6 +127,8 @@ def sort_view(model_admin: Admin, request: HttpRequest) -> HttpResponse:
     try:
         if _SELECTED in request.GET and not selected:
             raise _Refused(_("Nothing was sorted, as the selection was lost. Tick the rows again."))
+        if is_kept_sorted(model_admin, request):
+            raise _Refused(str(KeptSorted(shape_of(model_admin.model))))
         if not form.labels:
             raise _Refused(_("There is no field to sort by."))
         sort = _Sort(model_admin, request, selected, across)

@@ -14,7 +14,7 @@ from ordering_app.admin import client, fields, moving, watching
 from ordering_app.admin.access import editor_for, may_change_list
 from ordering_app.admin.changelist import SortableChangeList
 from ordering_app.admin.urls import ORDERING_VAR, PARENT_VAR, add_child_url, url_of
-from ordering_app.editing import orderings, reads
+from ordering_app.editing import KeptSorted, TooDeep, orderings, reads
 from ordering_app.editing.orderings import scope_of
 from ordering_app.editing.undo import Steps
 
@@ -27,7 +27,8 @@ def context(changelist: SortableChangeList, request: HttpRequest) -> dict[str, o
     options: dict[str, object] = {"continues": changelist.continues, "offset": changelist.offset}
     if changelist.nested and PARENT_VAR in changelist.params:
         return {"options": client.configure(**options)}  # Only its rows are used.
-    is_tree, ordering = changelist.shape.is_tree, changelist.named_ordering
+    shape, ordering = changelist.shape, changelist.named_ordering
+    is_tree = shape.is_tree
     formset: Any = changelist.formset
     has_errors = formset is not None and formset.is_bound
     # A form with errors shows the rows that were sent, so its page cannot be fetched again.
@@ -36,7 +37,7 @@ def context(changelist: SortableChangeList, request: HttpRequest) -> dict[str, o
     may_leave = movable and may_change_list(model_admin, request)
     has_steps = page.may_reorder and live
     sort_url = None
-    if page.may_reorder and page.rows and model_admin.get_sort_fields(request):
+    if page.may_reorder and page.rows and model_admin.has_ordering_sort_permission(request):
         number = changelist.page_num if changelist.page_num > 1 else None
         query = changelist.get_query_string({IS_FACETS_VAR: None, PAGE_VAR: number})
         sort_url = url_of(model_admin, "sort") + query
@@ -55,6 +56,10 @@ def context(changelist: SortableChangeList, request: HttpRequest) -> dict[str, o
         "descending": changelist.descending,
         "nested": changelist.nested,
         "nestable": changelist.nested and may_leave,
+        # Why a drop is refused, if the model has the rule.
+        "keptSorted": page.is_kept_sorted and str(KeptSorted(shape)),
+        "maxLevels": shape.max_levels,
+        "tooDeep": shape.max_levels and str(TooDeep(shape.max_levels)),
         "live": live,
         "pollInterval": live and model_admin.poll_interval,
         "page": changelist.page_num,
@@ -77,6 +82,7 @@ def context(changelist: SortableChangeList, request: HttpRequest) -> dict[str, o
         "has_steps": has_steps,
         "has_dialog": movable and live,
         "place_label": place_label,
+        "kept_sorted": page.is_kept_sorted,
         "sort_url": sort_url,
         "back_url": changelist.get_query_string({ORDER_VAR: back}),
         "choices": [] if changelist.is_popup else _choices(changelist),

@@ -12,7 +12,7 @@ from django.utils.translation import gettext as _
 from ordering_app._django.querysets import is_sliced
 from ordering_app._django.results import set_rows
 from ordering_app.admin import trees
-from ordering_app.admin.forms import ancestors_once_saved, report_cycles
+from ordering_app.admin.forms import ancestors_once_saved, report_clashes
 from ordering_app.admin.formsets import RowFormSet
 from ordering_app.admin.groups import name_groups_of_choices
 from ordering_app.editing import AnyQuerySet, outlines, parse_id, reads
@@ -130,7 +130,7 @@ class NodeFormSet(RowFormSet):
             for form, ancestors in self._ancestors.items()
             if ancestors and (form.instance._state.adding or "parent" in form.changed_data)
         }
-        report_cycles({form: (self._node(form), each) for form, each in arriving.items()})
+        report_clashes({form: (self._node(form), each) for form, each in arriving.items()})
         for form, ancestors in arriving.items():
             name = "parent" if "parent" in form.fields else None
             parent = forms.get(ancestors[-1])

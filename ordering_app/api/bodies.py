@@ -22,7 +22,8 @@ from rest_framework.views import APIView
 from ordering_app.api.errors import BodyTooLarge, invalid
 from ordering_app.api.lookups import has_orderings
 from ordering_app.conf import get_setting
-from ordering_app.editing import UNSTORABLE
+from ordering_app.editing import UNSTORABLE, flatten
+from ordering_app.exceptions import InvalidMove
 
 if TYPE_CHECKING:
     _View = APIView
@@ -330,6 +331,48 @@ class MoveBlockBody(MoveBody):
 
 class ReorderBody(Body):
     ids = IdListField(allow_empty=False, help_text="Rows of one list, in the order wanted.")
+
+
+class OutlineField(serializers.JSONField):
+    """Nested nodes. It returns their ids, and the index of each one's parent among them."""
+
+    default_error_messages = {
+        "not_nodes": 'Expected nodes, as in [{{"id": 1, "children": [{{"id": 2}}]}}].',
+        "too_many": IdListField.default_error_messages["too_many"],
+    }
+
+    def to_internal_value(self, data: Any) -> tuple[list[int | str], list[int | None]] | None:
+        if getattr(data, "is_json_string", False) and not (data := parse_json(data or "null")):
+            return None  # A form's field was left blank.
+        try:
+            nodes = flatten(data, strict=True)
+        except InvalidMove:
+            nodes = []
+        if not nodes:
+            self.fail("not_nodes")
+        if len(nodes) > (limit := get_setting("MAX_IDS")):
+            self.fail("too_many", limit=limit, count=len(nodes))
+        ids = map(IdField().to_internal_value, (each for each, _parent in nodes))
+        return list(ids), [parent for _id, parent in nodes]
+
+
+class ReorderTreeBody(ReorderBody):
+    tree = OutlineField(help_text="In place of ids: nodes, each with its children.", **_OPTIONAL)
+    parent = IdField(help_text="The node that tree goes under. By default, none.", **_OPTIONAL)
+
+    def get_fields(self) -> dict[str, AnyApiField]:
+        fields = super().get_fields()
+        fields["ids"].required = False
+        return fields
+
+    def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
+        if attrs.get("tree") and attrs.get("ids"):
+            raise invalid("ids and tree contradict each other. Give one of them.", "contradiction")
+        if not (attrs.get("tree") or attrs.get("ids")):
+            raise invalid(str(self.fields["ids"].error_messages["required"]), "required", "ids")
+        if attrs.get("ids") and attrs.get("parent") is not None:
+            raise invalid("This goes with tree, and not with ids.", "contradiction", "parent")
+        return attrs
 
 
 class SortBody(Body):

@@ -10,7 +10,7 @@ from drf_spectacular.plumbing import ResolvedComponent, is_patched_serializer
 from drf_spectacular.settings import spectacular_settings
 from rest_framework.views import exception_handler
 
-from ordering_app.api.bodies import IntoField
+from ordering_app.api.bodies import IntoField, OutlineField
 from ordering_app.api.nesting import ChildrenField
 from ordering_app.api.serializers import SortableSerializerMixin
 
@@ -101,6 +101,21 @@ class _ChildrenExtension(OpenApiSerializerFieldExtension):  # type: ignore[no-un
         parent = self.target.parent
         node = auto_schema.resolve_serializer(type(parent)(context=parent.context), "response")
         return {"type": "array", "items": node.ref}
+
+
+class _OutlineExtension(OpenApiSerializerFieldExtension):  # type: ignore[no-untyped-call]
+    target_class = OutlineField
+
+    def map_serializer_field(self, auto_schema: _AutoSchema, direction: Any) -> Schema:
+        name = "OrderingOutlineNode"
+        node: Schema = {"type": "object", "required": ["id"], "additionalProperties": False}
+        component = ResolvedComponent(name, ResolvedComponent.SCHEMA, node, name)  # type: ignore[no-untyped-call]
+        node["properties"] = {
+            "id": {"oneOf": [{"type": "integer"}, {"type": "string"}]},
+            "children": {"type": "array", "items": component.ref},
+        }
+        auto_schema.registry.register_on_missing(component)
+        return {"type": "array", "items": component.ref, "minItems": 1}
 
 
 class _IntoExtension(OpenApiSerializerFieldExtension):  # type: ignore[no-untyped-call]

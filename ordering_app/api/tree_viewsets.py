@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from django.db.models import Model
@@ -13,11 +13,21 @@ from rest_framework.response import Response
 
 from ordering_app._django.querysets import annotation_names, gives_instances
 from ordering_app.api import bodies, lookups, sort_filters, tags
+from ordering_app.api.editors import RequestEditor
 from ordering_app.api.nesting import levels_asked
 from ordering_app.api.serializers import SortableSerializerMixin
 from ordering_app.api.viewsets import SortableViewSetMixin
-from ordering_app.editing import AnyQuerySet, Ordering, orderings, positions, reads, relatives
+from ordering_app.editing import (
+    AnyQuerySet,
+    Ordering,
+    Result,
+    orderings,
+    positions,
+    reads,
+    relatives,
+)
 from ordering_app.editing.marks import NodeReading
+from ordering_app.editing.sorting import ReorderTree
 
 #: How often relatives are read while writers keep changing the tree. The last reading stands.
 _ATTEMPTS = 3
@@ -29,6 +39,7 @@ class TreeSortableViewSetMixin(SortableViewSetMixin):
     _is_tree = True
     _reorder_actions = {
         **SortableViewSetMixin._reorder_actions,
+        "reorder": bodies.ReorderTreeBody,
         "sort_children": bodies.SortChildrenBody,
         "sort_top_level": bodies.SortChildrenBody,
     }
@@ -77,6 +88,12 @@ class TreeSortableViewSetMixin(SortableViewSetMixin):
             self, self._filtered, spared=() if data["recursive"] else spared
         )
         return self._sort(data, rows if data["recursive"] else rows.filter(parent=None))
+
+    def _reorder(self, editor: RequestEditor, data: Mapping[str, Any]) -> Result:
+        if not data.get("tree"):
+            return super()._reorder(editor, data)
+        top = editor.resolve({"parent": data.get("parent")})["parent"]
+        return ReorderTree(editor, *data["tree"], top, ordering=self._ordering_name).execute()
 
     def _node_and_tree(self) -> tuple[Model, AnyQuerySet, Ordering]:
         """Return the node, the rows that the filters select, and the ordering."""

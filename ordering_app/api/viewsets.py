@@ -86,10 +86,8 @@ class SortableViewSetMixin(bodies.StrictInputMixin, ReorderPermissionMixin, List
     @action(detail=False, methods=["post"])
     def reorder(self, request: Request, *args: Any, **kwargs: Any) -> Response:
         """Give these rows, in this order, the places that they hold between them."""
-        ids, editor = self._read_body()["ids"], self._editor()
-        return self._changed(
-            editor, ReorderRows(editor, ids, ordering=self._ordering_name).execute()
-        )
+        data, editor = self._read_body(), self._editor()
+        return self._changed(editor, self._reorder(editor, data))
 
     @action(detail=False, methods=["post"])
     def sort(self, request: Request, *args: Any, **kwargs: Any) -> Response:
@@ -105,6 +103,9 @@ class SortableViewSetMixin(bodies.StrictInputMixin, ReorderPermissionMixin, List
         editor.guard.regroups = bool(into)
         where = editor.resolve(where)
         return MoveRows(editor, rows, **where, into=into, ordering=self._ordering_name).execute()
+
+    def _reorder(self, editor: RequestEditor, data: Mapping[str, Any]) -> Result:
+        return ReorderRows(editor, data["ids"], ordering=self._ordering_name).execute()
 
     def _sort(self, data: Mapping[str, Any], rows: AnyQuerySet) -> Response:
         sort_filters.refuse_unread_values(self)

@@ -20,7 +20,10 @@ from ordering_app.engine.types import (
     Unset,
 )
 from ordering_app.engine.values import UNSTORABLE, parse_id, stored_field
+from ordering_app.engine.writing.keeping_sorted import KeptSorted
 from ordering_app.engine.writing.moves import ForeignAnchor
+from ordering_app.engine.writing.outlines import flatten
+from ordering_app.engine.writing.rules import TooDeep
 
 __all__ = [
     "KEY",
@@ -32,6 +35,7 @@ __all__ = [
     "Editor",
     "ForeignAnchor",
     "Group",
+    "KeptSorted",
     "ListId",
     "Ordering",
     "OrderingOrName",
@@ -39,7 +43,9 @@ __all__ = [
     "Result",
     "Shape",
     "SortTerm",
+    "TooDeep",
     "Unset",
+    "flatten",
     "is_conflict",
     "parse_id",
     "ran_too_long",

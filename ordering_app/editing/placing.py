@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 
@@ -14,11 +14,13 @@ from django.utils.translation import gettext as _
 from ordering_app.editing import orderings, saving
 from ordering_app.editing.editor import Editor
 from ordering_app.editing.errors import BadArgument
+from ordering_app.engine.reading.arguments import RowResolver
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.store import Store
-from ordering_app.engine.types import AnyQuerySet, Ordering, parent_of, under
-from ordering_app.engine.writing import rules, saves
+from ordering_app.engine.types import AnyQuerySet, ListId, Ordering, Pk, Place, parent_of, under
+from ordering_app.engine.writing import gaps, keeping_sorted, rules, saves
 from ordering_app.engine.writing.changes import Plan
+from ordering_app.engine.writing.moves import Destination
 from ordering_app.exceptions import InvalidMove
 
 
@@ -44,7 +46,7 @@ def check(
         assert anchors is not None
         _join(editor, row, anchor, anchors, named=named)
     moves_later = saves_first and shape.is_tree and anchor is not None and not named
-    has_veto = not getattr(shape.model.validate_move, "allows_all", False)
+    has_veto = rules.has_veto(shape)
     with _stored_for_now(store, row) if moves_later and has_veto else nullcontext():
         saves.validate(row, store.using)
     ordering = place.get("ordering")
@@ -53,7 +55,10 @@ def check(
             ordering = orderings.of_list(editor.rows, editor.list_of(row, {}), ordering)
         except InvalidMove as error:
             raise BadArgument(str(error), "ordering") from None
-    if place.keys() <= {"ordering"} or not has_veto:
+    is_sorted = shape.sorted_by and ordering is None
+    if place.keys() <= {"ordering"} or not (has_veto or is_sorted):
+        return row  # type: ignore[no-any-return]
+    if is_sorted and "position" in place and _has_position(editor, row, place["position"]):
         return row  # type: ignore[no-any-return]
     with _stored_for_now(store, row) as stored:
         if stored is not None:
@@ -61,7 +66,37 @@ def check(
                 approve_parent(editor, stored)
             if not _is_in_place(stored, place, ordering):
                 rules.check(store.in_ordering(ordering), "move", Plan([shape.pk_of(stored)]))
+            if is_sorted:
+                _require_sorted_place(store, shape.pk_of(stored), shape.list_of(row), place)
     return row  # type: ignore[no-any-return]
+
+
+def _has_position(editor: Editor, row: Any, position: int) -> bool:
+    """Tell whether a position is the stored one, which asks for no move, even with a new name."""
+    stays = not (row._state.adding or saving.changes_list(editor, row, {}))
+    return stays and row.get_position() == position
+
+
+def _require_sorted_place(store: Store, pk: Pk, target: ListId, place: Mapping[str, Any]) -> None:
+    """Write a row into a place, for the caller to roll back, and raise if it is out of order."""
+    resolver = RowResolver(store.rows())
+    to = Destination(resolver, **{name: v for name, v in place.items() if name != "ordering"})
+    spot, _far = to.spot(store, [pk], target, resolver.find(to.named))
+    if keys := gaps.make_room(store, target, [pk], spot):
+        store.write(keys, {pk: target})
+    if keeping_sorted.settle(store, [pk], [target]).keys:
+        raise keeping_sorted.KeptSorted(store.shape)
+
+
+def check_move(
+    editor: Editor, rows: Sequence[Model], values: Mapping[str, object], ordering: Ordering
+) -> None:
+    """Raise what the model's rules would for a move of some rows to the list with these values."""
+    shape, store = editor.shape, Store(editor.shape, editor.rows.db).in_ordering(ordering)
+    target = tuple(editor.list_of(rows[0], values).values())
+    places = [Place(shape.pk_of(r), 0, shape.link_of(r), shape.list_of(r)) for r in rows]
+    arrivals = {target: [place for place in places if place.list != target]}
+    rules.check(store, "move", Plan([place.pk for place in places], arrivals=arrivals))
 
 
 def approve_parent(editor: Editor, row: Model) -> None:

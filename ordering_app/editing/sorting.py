@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from django.db import models
-from django.db.models import F, OrderBy
+from django.db.models import F, Model, OrderBy
 from django.db.models.expressions import Combinable
 
 from ordering_app.editing import history, orderings, reads
@@ -15,7 +15,7 @@ from ordering_app.editing.edit import Edit
 from ordering_app.editing.editor import Result
 from ordering_app.editing.errors import unknown_id
 from ordering_app.engine.types import AnyQuerySet, OrderingOrName, Pk, SortTerm
-from ordering_app.engine.writing import sorting
+from ordering_app.engine.writing import outlines, sorting
 from ordering_app.engine.writing.operation import Operation
 from ordering_app.engine.writing.sort_terms import as_meant
 from ordering_app.expressions import Alphabetical
@@ -29,6 +29,8 @@ class ReorderRows(Edit):
     _: KW_ONLY
     ordering: OrderingOrName = None
     ignore_missing: bool = False
+    #: What an error calls the argument that has the ids.
+    argument: ClassVar[str] = "ids"
 
     def execute(self) -> Result:
         try:
@@ -46,8 +48,11 @@ class ReorderRows(Edit):
             pks = self._find_pks()
         if isinstance(ordering, str):  # The rows must share a list, so one stands for all.
             ordering = orderings.by_name(reads.among(editor.rows, pks[:1]), ordering)
+        return self.operation(pks, ordering)
+
+    def operation(self, pks: list[Pk], ordering: OrderingOrName) -> Operation:
         return sorting.ReorderOperation(
-            editor.rows, pks, ignore_missing=self.ignore_missing, ordering=ordering
+            self.editor.rows, pks, ignore_missing=self.ignore_missing, ordering=ordering
         )
 
     def _find_pks(self) -> list[Pk]:
@@ -55,11 +60,25 @@ class ReorderRows(Edit):
         known = reads.pks_by(editor.among(self.ids), editor.lookup)
         for value, each in zip(self.ids, parsed, strict=True):
             if each not in known and not self.ignore_missing:
-                raise unknown_id(editor.model, "ids", value)
+                raise unknown_id(editor.model, self.argument, value)
         return [known[each] for each in parsed if each in known]
 
     def describe(self, result: Result) -> str:
         return history.describe_reorder(len(result.change.pks if self.ignore_missing else self.ids))
+
+
+@dataclass
+class ReorderTree(ReorderRows):
+    """Takes the arguments of ``reorder_tree()``, with the outline as two flat lists."""
+
+    #: For each of the ``ids``, the index of its parent among them. None stands for ``top``.
+    parents: Sequence[int | None] = ()
+    top: Model | None = None
+    argument = "tree"
+
+    def operation(self, pks: list[Pk], ordering: OrderingOrName) -> Operation:
+        nodes = list(zip(pks, self.parents, strict=True))
+        return outlines.OutlineOperation(self.editor.rows, nodes, self.top, ordering)
 
 
 @dataclass

@@ -98,3 +98,12 @@ def test_the_api_works_without_drf_spectacular_or_the_admin():
     script = ROOT / "tests/api/bare_project.py"
     result = subprocess.run([sys.executable, script], capture_output=True, text=True, cwd=ROOT)
     assert result.stdout.split() == ["200", "ba"], result.stderr
+
+
+def test_a_trees_reorder_describes_an_outline_of_any_depth():
+    with mounted(viewset_for(Topic)):
+        schema = SchemaGenerator().get_schema(public=True)
+    body = schema["paths"]["/rows/reorder/"]["post"]["requestBody"]["content"]["application/json"]
+    node = schema["components"]["schemas"]["OrderingOutlineNode"]
+    assert body["schema"]["properties"]["tree"]["items"] == node["properties"]["children"]["items"]
+    assert (node["required"], "required" in body["schema"]) == (["id"], False)

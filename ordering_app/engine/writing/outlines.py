@@ -27,8 +27,11 @@ from ordering_app.exceptions import InvalidMove
 T = TypeVar("T")
 
 
-def flatten(outline: object) -> list[tuple[Any, int | None]]:
-    """Return an outline's ids, each with the index of its parent among them."""
+def flatten(outline: object, *, strict: bool = False) -> list[tuple[Any, int | None]]:
+    """Return an outline's ids, each with the index of its parent among them.
+
+    A node may have other keys, as a tree widget's do, unless it is ``strict``.
+    """
     found: list[tuple[Any, int | None]] = []
     waiting: list[tuple[object, int | None]] = [(outline, None)]
     seen: set[int] = set()
@@ -36,7 +39,8 @@ def flatten(outline: object) -> list[tuple[Any, int | None]]:
         if not isinstance(entries, list | tuple):
             raise InvalidMove('An outline is a list, as in [{"id": 1, "children": [{"id": 2}]}].')
         for entry in entries:
-            if not isinstance(entry, Mapping) or "id" not in entry:
+            names = set(entry) if isinstance(entry, Mapping) else set()
+            if "id" not in names or (strict and names - {"id", "children"}):
                 raise InvalidMove('Each node of an outline is a dict with an "id".')
             found.append((entry["id"], parent))
             if id(entry) not in seen and entry.get("children") is not None:

@@ -143,7 +143,11 @@
             const { activeElement } = document;
             const rows = this.idsOf(block);
             const placements = this.outline.placements(block, target);
-            if (where === "into") {
+            if (this.options.keptSorted) {
+                // Only the server knows where the rows land among their new siblings.
+                const { id } = placements[0].parent;
+                this.moveTo(block, null, id === undefined ? { into: "{}" } : { parent: id });
+            } else if (where === "into") {
                 // The end of a list that is not all here has to be fetched.
                 const whole = row.loaded && !(descending ? row.offset : row.more);
                 if (descending) {
@@ -168,7 +172,8 @@
         /** Move to a position: in the rows' own list, or in the `place` that the server offered. */
         moveTo(block, position, place) {
             const where = place ?? this.shownUnder(block[0]);
-            const fields = { rows: this.idsOf(block), position, ...where };
+            const exact = this.options.keptSorted ? {} : { position };
+            const fields = { rows: this.idsOf(block), ...exact, ...where };
             this.saver.request(block, () => fields, { follow: Boolean(place) });
         }
 

@@ -60,7 +60,7 @@
             this.typed = false;
             this.choose(null);
             this.element.showModal();
-            this.position.focus();
+            (this.position.hidden ? this.search : this.position).focus();
             this.position.select();
             if (this.search) {
                 this.search.value = "";
@@ -86,7 +86,7 @@
                 this.position.value = place && !place.current ? "" : this.row.label.textContent;
             }
             this.position.placeholder = place ? text("last") : "";
-            this.position.required = !place;
+            this.position.required = !place && !this.position.hidden;
         }
 
         /** Search anew, or from an offset on. */
@@ -154,7 +154,8 @@
             if (!element.open || row !== this.row || term !== search?.value.trim()) {
                 return; // The editor went on to something else meanwhile.
             }
-            if (term && !this.place) {
+            // In a list that is kept sorted there is no position, so a place is all there is.
+            if ((term || this.position.hidden) && !this.place) {
                 search.setCustomValidity(text("choosePlace"));
                 search.reportValidity();
                 return;

@@ -17,6 +17,7 @@
         loaded = true;
         offset = 0;
         more = false;
+        storedHeight = 1;
         /** A stray has left the page, but stays in sight because the editor is using it. */
         stray = false;
         /** Top-level rows can be of several lists and groups. Rows below go by their parent. */
@@ -29,6 +30,13 @@
 
         get depth() {
             return this.ancestors().length - 1;
+        }
+
+        /** How many levels its subtree has. The server's count stands for children not here. */
+        get height() {
+            const whole = this.loaded && !this.offset && !this.more;
+            const own = this.children.reduce((most, row) => Math.max(most, row.height + 1), 1);
+            return whole ? own : Math.max(own, this.storedHeight);
         }
 
         ancestors() {
@@ -60,9 +68,13 @@
         /** The name of the text that refuses a drop in another group's list. */
         otherList = "otherList";
 
-        /** With `nestable`, rows may change parent. */
-        constructor(nestable = false) {
+        /**
+         * With `nestable`, rows may change parent. The model's `rules` may have `maxLevels`,
+         * and the texts `tooDeep` and `keptSorted` for a drop that would break one.
+         */
+        constructor(nestable = false, rules = {}) {
             this.nestable = nestable;
+            this.rules = rules;
         }
 
         add(row, parent = this.top, index = parent.children.length) {
@@ -89,7 +101,15 @@
                 return text(this.otherList);
             }
             const stays = block.every((row) => row.parent === parent && row.list === list);
-            return stays || this.nestable ? "" : text("sameParent");
+            const { keptSorted, maxLevels, tooDeep } = this.rules;
+            if (stays) {
+                return keptSorted || "";
+            }
+            if (!this.nestable) {
+                return text("sameParent");
+            }
+            const overflows = (row) => parent.depth + 1 + row.height > maxLevels;
+            return maxLevels && block.some(overflows) ? tooDeep : "";
         }
 
         placements(block, target) {

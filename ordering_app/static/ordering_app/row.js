@@ -35,6 +35,7 @@
                 note: create("span", { class: "ordering-path" }),
                 loaded: !count,
                 movable: options.movable,
+                maxLevels: options.maxLevels ?? Infinity,
             });
             this.cells = [...tr.cells]
                 .filter((cell) => !cell.contains(mark) && !cell.contains(this.tick))
@@ -95,11 +96,12 @@
 
         /** Take over what a mark says of the row's place. */
         update(mark) {
-            const { list, group, heading, path, parent, count } = mark.dataset;
+            const { list, group, heading, path, parent, count, height } = mark.dataset;
             const number = mark.querySelector(".ordering-position").textContent;
             Object.assign(this, { list, group, heading, path, under: parent });
             Object.assign(this, { stray: false, gone: false, whereabouts: null });
             this.count = Number(count ?? 0);
+            this.storedHeight = Number(height ?? 1);
             this.position = number ? number - 1 : null;
         }
 
@@ -148,6 +150,7 @@
             this.cell.style.setProperty("--ordering-depth", depth);
             this.toggle.disabled = !this.count || this.stray;
             this.toggle.setAttribute("aria-expanded", this.open);
+            this.links.addChild?.toggleAttribute("hidden", depth + 1 >= this.maxLevels);
             this.links.sort?.toggleAttribute("hidden", !this.count);
             this.badge.hidden = !this.count;
             if (this.count && this.badge.textContent !== String(this.count)) {

@@ -26,7 +26,7 @@
                 ignoreRestoredFields(this.form);
             }
             this.formset = new Formset(this.form, this);
-            this.outline = new Outline(options.nestable);
+            this.outline = new Outline(options.nestable, options);
             if (options.offersPlaces) {
                 this.outline.otherList = "otherListHint";
             }

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import pytest
 from django.contrib.admin.models import LogEntry
 from django.db import connection
+from django.db.models import Case, When
 from django.db.models.signals import post_init
 from django.test.utils import CaptureQueriesContext
 from rest_framework.authentication import SessionAuthentication
@@ -21,7 +22,7 @@ from example_project.catalog.models import Record
 from example_project.cms.models import Document
 from example_project.shop.models import Product
 from example_project.todos.models import Todo
-from ordering_app.editing import history
+from ordering_app.editing import history, shape_of
 from tests.api.dialects.support import (
     REORDER_ARTICLE,
     UMBRACO,
@@ -357,3 +358,22 @@ def test_a_lock_timeout_is_a_503_to_retry(request, api):
         assert call.name != "datocms" or body["data"][0]["attributes"]["transient"] is True
         call.send(api)
         assert call.read() != before
+
+
+@pytest.mark.parametrize("rule", ["keep_sorted_by", "max_levels"])
+def test_a_models_rule_binds_a_dialect(call, api, monkeypatch, rule):
+    model, before = shape_of(call.viewset.queryset.model).model, call.read()
+    # The rows were made in order, and each call would break that order or deepen its tree.
+    numbers = model._base_manager.order_by("sort_key").values_list("pk", "sort_key")
+    as_they_are = Case(*(When(pk=pk, then=key) for pk, key in numbers))
+    monkeypatch.setattr(model, rule, 1 if rule == "max_levels" else [as_they_are], raising=False)
+    binds = {
+        "keep_sorted_by": call.name != "unicat",  # It moves in a named ordering, which stays free.
+        "max_levels": call.name in ("datocms", "unicat"),  # The others change no parent.
+    }[rule]
+    response = call.send(api)
+    if call.name == "datocms":
+        assert result_of(api, response.json()["data"]["id"])["status"] == 422
+    else:
+        assert response.status_code in ((400, 422) if binds else (200,))
+    assert (call.read() == before) == binds

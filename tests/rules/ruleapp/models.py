@@ -2,7 +2,8 @@ import uuid
 
 from django.db import models
 
-from ordering_app.models import NamedOrdering, Sortable, TreeSortable
+from ordering_app.exceptions import InvalidMove
+from ordering_app.models import NamedOrdering, Sortable, SortableManyToManyField, TreeSortable
 from tests.testapp.models import Board, Named
 
 
@@ -62,3 +63,39 @@ class Offer(models.Model):
 class Sign(models.Model):
     protects = models.ForeignKey(Aisle, models.PROTECT, null=True, related_name="+")
     points_to = models.ForeignKey(Aisle, models.SET_NULL, null=True, related_name="+")
+
+
+class Guest(Named, Sortable):
+    """Sorted lists, in which a seated guest must stay put."""
+
+    board = models.ForeignKey(Board, on_delete=models.CASCADE)
+    seated = models.BooleanField(default=False)
+
+    order_with_respect_to = "board"
+    keep_sorted_by = ["name"]
+
+    @classmethod
+    def validate_move(cls, move):
+        if move.rows.filter(seated=True).exists():
+            raise InvalidMove("A seated guest cannot move.")
+
+
+class Party(Named):
+    by_board = SortableManyToManyField(Board, through="Booking", related_name="+")
+    newest_first = SortableManyToManyField(Board, through="Visit", related_name="+")
+
+
+class Booking(Sortable):
+    party = models.ForeignKey(Party, models.CASCADE)
+    board = models.ForeignKey(Board, models.CASCADE)
+
+    order_with_respect_to = "party"
+    keep_sorted_by = ["board_id"]
+
+
+class Visit(Sortable):
+    party = models.ForeignKey(Party, models.CASCADE)
+    board = models.ForeignKey(Board, models.CASCADE)
+
+    order_with_respect_to = "party"
+    place_new_rows = "first"
