@@ -142,8 +142,8 @@ def report_clashes(places: Mapping[Any, tuple[Model, list[Model]]]) -> None:
         if node in ancestors:
             form.add_error("parent", _("Together, these parents would form a cycle."))
         elif shape.max_levels and len(ancestors) + height > shape.max_levels:
-            name = "parent" if "parent" in form.fields else None
-            form.add_error(name, str(TooDeep(shape.max_levels)))
+            shown = "parent" in form.fields and not form["parent"].is_hidden
+            form.add_error("parent" if shown else None, str(TooDeep(shape.max_levels)))
 
 
 def refuse_restored_values(form: forms.BaseForm) -> None:

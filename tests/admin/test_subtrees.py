@@ -42,7 +42,7 @@ class TestDuplicate:
 
     @pytest.mark.parametrize(("verb", "expected"), [("change", "a"), ("add", "aa")])
     def test_it_needs_the_permission_to_add(self, client, serve, log_in, verb, expected):
-        log_in("testapp.view_node", f"testapp.{verb}_node")
+        log_in("view_node", f"{verb}_node")
         duplicate(client, serve(Node, **OFFERED), *make(Node, "a"))
         assert outline(Node) == expected
 
@@ -107,7 +107,7 @@ class TestKeepingChildren:
     )
     def test_the_user_must_be_able_to_move_every_child(self, client, serve, log_in, verbs, options):
         url, rows = serve(Node, **options), make_tree(Node, "a(bc)")
-        log_in(*(f"testapp.{verb}_node" for verb in verbs))
+        log_in(*(f"{verb}_node" for verb in verbs))
         assert "Keep the children" not in client.get(f"{url}{rows['a'].pk}/delete/").text
         keep_children(client, url, rows["a"])
         assert (outline(Node), history()) == ("a(bc)", [])

@@ -87,7 +87,7 @@ class TestOutline:
 
     @pytest.mark.parametrize(("spec", "status"), [("da(cb)", 200), ("a(bcd)", 403)])
     def test_a_new_parent_needs_the_permission_to_change(self, serve, rows, spec, status):
-        api = serve(Node, permissions=["testapp.reorder_node"])
+        api = serve(Node, permissions=["reorder_node"])
         assert api.post("/rows/reorder/", {"tree": as_outline(spec, rows)}).status_code == status
         assert outline(Node) == (spec if status == 200 else "a(bc)d")
 
