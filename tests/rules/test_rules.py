@@ -12,7 +12,7 @@ from django.db.models.functions import Length, Lower
 from django.forms import modelform_factory
 from django.test.utils import CaptureQueriesContext, isolate_apps
 
-from ordering_app.checks import _check_columns, _check_model
+from ordering_app.checks import _check_model
 from ordering_app.exceptions import InvalidMove
 from ordering_app.expressions import Alphabetical
 from ordering_app.models import DepthField, PathField, Sortable, TreeSortable
@@ -300,5 +300,5 @@ def test_a_model_may_have_used_the_names_for_something_else():
 def test_a_check_reports_a_bad_rule_or_column(base, attributes, number):
     with isolate_apps("tests.testapp"):
         model = declare(base, **{name: v() if callable(v) else v for name, v in attributes.items()})
-        found = [*_check_model(model), *_check_columns(model)]
+        found = list(_check_model(model))
     assert [each.id for each in found] == [f"ordering_app.E0{number}"]

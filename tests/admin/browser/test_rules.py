@@ -17,7 +17,6 @@ def test_a_sorted_tree_takes_drops_only_into_another_parent(visit, serve):
     screen = visit(serve(Region))
     screen.drag("d", "before", "b")
     expect(screen.status).to_contain_text("kept sorted")
-    screen.page.screenshot(path="/tmp/team/rules-1.png")
     screen.drag("d", "into", "b")
     assert screen.order() == outline(Region) == "b(adz)c"
     screen.drag("a", "after", "c")
@@ -35,7 +34,6 @@ def test_the_dialog_of_a_sorted_list_asks_only_for_a_list(visit, serve, board, o
     expect(screen.page.get_by_label("Position:")).to_be_hidden()
     screen.press("Move")
     screen.page.locator(".ordering-places label").click()
-    screen.page.screenshot(path="/tmp/team/rules-2.png")
     screen.press("Move")
     expect(screen.status).to_contain_text("position 2")
     assert order(other_board.guest_set) == "amz"
@@ -50,7 +48,6 @@ def test_no_drop_and_no_link_leads_past_the_last_level(visit, serve):
     expect(links).to_have_count(4)
     screen.hold("d", "into", "b")
     expect(screen.page.locator(".ordering-ghost")).to_contain_text("3 levels")
-    screen.page.screenshot(path="/tmp/team/rules-3.png")
     screen.page.mouse.up()
     screen.drag("z", "after", "c")
     assert screen.order().startswith("a(b(cz))d")
@@ -66,7 +63,6 @@ def test_a_double_click_back_and_reload_duplicate_only_once(visit, serve):
     with screen.page.expect_navigation():
         screen.page.locator("[name=index]").dblclick()
     expect(screen.page.locator(".messagelist")).to_contain_text("Duplicated 1 node.")
-    screen.page.screenshot(path="/tmp/team/rules-4.png")
     screen.page.reload()
     screen.page.go_back()
     assert outline(Node) == "a(b)A(B)c"
@@ -75,14 +71,12 @@ def test_a_double_click_back_and_reload_duplicate_only_once(visit, serve):
 def test_a_node_is_deleted_alone_and_going_back_deletes_nothing_more(visit, serve):
     rows = make_tree(Node, "ab(c(d)e)f")
     screen = visit(f"{serve(Node)}{rows['b'].pk}/delete/")
-    screen.page.screenshot(path="/tmp/team/rules-5.png")
     screen.follow("Keep the children")
     screen.follow("Delete the children too")
     expect(screen.page.locator("#content")).to_contain_text("Nodes: 4")
     screen.page.go_back()
     screen.page.reload()
     expect(screen.page.locator("#content")).to_contain_text("Nodes: 1")
-    screen.page.screenshot(path="/tmp/team/rules-6.png")
     confirm(screen)
     screen.page.go_back()
     screen.page.reload()
