@@ -11,7 +11,7 @@ runs_a_page = pytest.mark.django_db(transaction=True)
 @runs_a_page
 @pytest.mark.parametrize(
     ("name", "model", "rows"),
-    [("lists", "Card", 4), ("named-orderings", "Song", 3)],
+    [("lists", "Card", 4), ("named-orderings", "Song", 3), ("rules", "Page", 7)],
 )
 def test_the_examples_hold(name, model, rows):
     with run_page(f"docs/{name}.md") as page:

@@ -196,7 +196,8 @@ class _Search:
         if not into:
             return bool(self.term)
         try:
-            placing.check_move(self.editor, self.rows, into, self.ordering)
+            # The search has left out the parents that the other rules would refuse.
+            placing.check_veto(self.editor, self.rows, into, self.ordering)
         except (InvalidMove, PermissionDenied):
             return False
         return True

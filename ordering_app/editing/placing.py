@@ -17,7 +17,7 @@ from ordering_app.editing.errors import BadArgument
 from ordering_app.engine.reading.arguments import RowResolver
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.store import Store
-from ordering_app.engine.types import AnyQuerySet, ListId, Ordering, Pk, Place, parent_of, under
+from ordering_app.engine.types import AnyQuerySet, ListId, Ordering, Pk, parent_of, under
 from ordering_app.engine.writing import gaps, keeping_sorted, rules, saves
 from ordering_app.engine.writing.changes import Plan
 from ordering_app.engine.writing.moves import Destination
@@ -88,15 +88,12 @@ def _require_sorted_place(store: Store, pk: Pk, target: ListId, place: Mapping[s
         raise keeping_sorted.KeptSorted(store.shape)
 
 
-def check_move(
-    editor: Editor, rows: Sequence[Model], values: Mapping[str, object], ordering: Ordering
+def check_veto(
+    editor: Editor, rows: Sequence[Model], into: Mapping[str, object], ordering: Ordering
 ) -> None:
-    """Raise what the model's rules would for a move of some rows to the list with these values."""
-    shape, store = editor.shape, Store(editor.shape, editor.rows.db).in_ordering(ordering)
-    target = tuple(editor.list_of(rows[0], values).values())
-    places = [Place(shape.pk_of(r), 0, shape.link_of(r), shape.list_of(r)) for r in rows]
-    arrivals = {target: [place for place in places if place.list != target]}
-    rules.check(store, "move", Plan([place.pk for place in places], arrivals=arrivals))
+    """Raise if the model's veto refuses to give some rows these values of their list fields."""
+    store = Store(editor.shape, editor.rows.db).in_ordering(ordering)
+    rules.ask_veto(store, "move", [*map(editor.shape.pk_of, rows)], into)
 
 
 def approve_parent(editor: Editor, row: Model) -> None:

@@ -34,7 +34,7 @@ def check(store: Store, action: Action, plan: Plan) -> None:
         tree.require_no_cycle()
         tree.require_levels()
     if plan.pks and has_veto(store.shape):
-        _ask_veto(store, action, plan)
+        _ask_about_plan(store, action, plan)
 
 
 def check_new(store: Store, heights: Mapping[ListId, int]) -> None:
@@ -145,7 +145,7 @@ def has_veto(shape: Shape) -> bool:
     return not getattr(shape.model.validate_move, "allows_all", False)
 
 
-def _ask_veto(store: Store, action: Action, plan: Plan) -> None:
+def _ask_about_plan(store: Store, action: Action, plan: Plan) -> None:
     """Ask about the rows that go to each list, and then about those that stay in theirs."""
     related = _related_objects(store, plan.arrivals)
     arriving = plan.targets
@@ -159,12 +159,12 @@ def _ask_veto(store: Store, action: Action, plan: Plan) -> None:
             for index, (field, value) in enumerate(store.list_values(target).items())
             if any(row.list[index] != value for row in rows)
         }
-        _ask(store, "move", pks, into)
+        ask_veto(store, "move", pks, into)
     if staying:
-        _ask(store, action, staying, {})
+        ask_veto(store, action, staying, {})
 
 
-def _ask(store: Store, action: Action, pks: Collection[Pk], into: Mapping[str, object]) -> None:
+def ask_veto(store: Store, action: Action, pks: Collection[Pk], into: Mapping[str, object]) -> None:
     rows = store.rows().filter(store.having(pks))
     try:
         store.shape.model.validate_move(
