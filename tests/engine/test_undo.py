@@ -107,6 +107,16 @@ def test_the_veto_is_asked_as_it_is_now():
     assert outline(Folder) == "ca(b)"
 
 
+def test_the_veto_is_not_told_that_a_row_which_stayed_goes_back_with_its_block(monkeypatch):
+    rows = make_tree(Folder, "a(b)cd")
+    change = Folder.objects.move([rows["b"], rows["d"]], before=rows["c"])
+    asked = []
+    veto = classmethod(lambda cls, move: asked.append((order(move.rows), move.into)))
+    monkeypatch.setattr(Folder, "validate_move", veto)
+    change.undo()
+    assert asked == [("b", {"parent": rows["a"]}), ("d", {})]
+
+
 def test_no_change_undoes_to_no_change_and_new_rows_cannot_be_undone(
     changes, django_capture_on_commit_callbacks
 ):

@@ -26,6 +26,8 @@ class Plan:
     arrivals: dict[ListId, list[Place]] = field(default_factory=dict)
     #: The new parents and the nodes above them, if they have been read.
     ancestors: list[Place] | None = None
+    #: Whether all the rows end up in one list, side by side. The veto then sees them together.
+    is_block: bool = False
 
     @property
     def targets(self) -> dict[Pk, ListId]:

@@ -277,6 +277,7 @@ class MoveOperation(Operation):
             old_keys={row.pk: row.key for row in rows},
             arrivals={target: arriving} if arriving else {},
             ancestors=self._ancestors,
+            is_block=True,
         )
 
     def _changing_group(self, rows: list[Place]) -> list[Place]:

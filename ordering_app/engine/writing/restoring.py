@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
-
-from django.db import models
+from django.core.exceptions import ObjectDoesNotExist
 from django.utils.translation import gettext as _
 
 from ordering_app.engine.keys import UNPLACED
@@ -12,8 +10,8 @@ from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.named_store import write_keys
 from ordering_app.engine.storage.querysets import having
 from ordering_app.engine.storage.store import Store
-from ordering_app.engine.types import ListId, Pk
-from ordering_app.engine.writing import followers
+from ordering_app.engine.types import Pk
+from ordering_app.engine.writing import followers, rules
 from ordering_app.engine.writing.changes import Change, Plan
 from ordering_app.engine.writing.operation import Operation
 from ordering_app.exceptions import InvalidMove, StaleOrder
@@ -60,22 +58,11 @@ class Restore(Operation):
             if pk in self.old.lists:
                 plan.arrivals.setdefault(self.old.lists[pk], []).append(place)
         plan.lists = [*plan.arrivals, *(place.list for place in self.places.values())]
-        self._require_lists(plan.arrivals)
+        try:
+            rules.related_objects(self.store, plan.arrivals)
+        except ObjectDoesNotExist:  # The old parent, or whatever else made up an old list.
+            raise stale() from None
         return plan
-
-    def _require_lists(self, lists: Collection[ListId]) -> None:
-        """Require the parents, and whatever else made up these lists, to be there still."""
-        for index, field in enumerate(self.shape.list_fields):
-            values = {list_id[index] for list_id in lists} - {None}
-            if values and isinstance(field, models.ForeignKey):
-                rows, key = (
-                    field.related_model._base_manager.using(self.store.using),
-                    field.target_field,
-                )
-                found = set(rows.filter(having(key, values)).values_list(key.attname, flat=True))
-                # The database finds a value that is spelled otherwise.
-                if not all(rows.filter((key.attname, each)).exists() for each in values - found):
-                    raise stale()
 
     def default_keys(self, default: Store, plan: Plan) -> dict[Pk, int]:
         deleted = self.old.lists.keys() - self.places.keys()

@@ -147,12 +147,12 @@ def has_veto(shape: Shape) -> bool:
 
 def _ask_about_plan(store: Store, action: Action, plan: Plan) -> None:
     """Ask about the rows that go to each list, and then about those that stay in theirs."""
-    related = _related_objects(store, plan.arrivals)
+    related = related_objects(store, plan.arrivals)
     arriving = plan.targets
     staying = [pk for pk in plan.pks if pk not in arriving]
     for target, rows in plan.arrivals.items():
         pks = [row.pk for row in rows]
-        if action == "move" and len(plan.arrivals) == 1:  # A block is asked about as a whole.
+        if plan.is_block:
             pks, staying = plan.pks, []
         into = {
             field.name: related.get((field, value), value)
@@ -174,7 +174,7 @@ def ask_veto(store: Store, action: Action, pks: Collection[Pk], into: Mapping[st
         raise InvalidMove(" ".join(error.messages)) from error
 
 
-def _related_objects(
+def related_objects(
     store: Store, arrivals: Mapping[ListId, Sequence[Place]]
 ) -> dict[tuple[AnyField, object], models.Model]:
     """Return the objects that the new values of foreign keys stand for, in a query per field."""
