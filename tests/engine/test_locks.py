@@ -19,7 +19,7 @@ from ordering_app.engine.writing import operation
 from ordering_app.exceptions import CycleError
 from ordering_app.models import Sortable
 from tests.helpers import in_threads, make, make_tree, only_on, order, tables
-from tests.testapp.models import Card, Named, Node, Song, SongOrdering
+from tests.testapp.models import Card, Named, Node, Page, Song, SongOrdering
 
 pytestmark = pytest.mark.django_db(transaction=True)
 WRITERS = range(8)
@@ -281,6 +281,17 @@ def test_related_managers_add_rows_of_several_lists_without_a_deadlock():
 
         assert not in_threads(partial(carry, a, b), partial(carry, d, c))
         assert (owners[1].chore_set.count(), ties(Chore, "owner", "lane")) == (4, [])
+
+
+def test_a_stale_instance_is_saved_under_the_lock_of_the_list_that_it_is_in_now(board, other_board):
+    rows = make_tree(Page, "a(bc)", board=board)
+    Page.objects.move(rows["a"].pk, into={"board": other_board})
+    Page.objects.move(rows["b"].pk, parent=rows["c"].pk)
+    rows["b"].parent = rows["c"]
+    with CaptureQueriesContext(connection) as queries:
+        rows["b"].save(update_fields=["parent"])
+    lock = versions.lock_name(shape_of(Page), (other_board.pk,))
+    assert any(lock in query["sql"] for query in queries)
 
 
 def test_locking_needs_a_transaction():

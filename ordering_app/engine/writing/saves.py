@@ -4,7 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager, nullcontext, suppress
+from datetime import date, time, timedelta
+from numbers import Number
+from types import NoneType
 from typing import Generic, TypeVar
+from uuid import UUID
 
 from django.db import DataError, IntegrityError, models, router, transaction
 
@@ -18,6 +22,10 @@ from ordering_app.engine.writing.changes import Plan
 from ordering_app.engine.writing.operation import Operation
 
 T = TypeVar("T")
+
+#: Only these are unchanged if they equal what was loaded. A dict may have been edited in place,
+#: and an expression has a new result each time.
+_IMMUTABLE = (NoneType, str, bytes, Number, date, time, timedelta, UUID)
 
 
 def changed_values(
@@ -34,7 +42,12 @@ def changed_values(
         for field, value in values
         if field is not shape.key
     }
-    return {name: value for name, value in now.items() if (name, value) not in known.items()}
+    return {
+        name: value
+        for name, value in now.items()
+        if (name, value) not in known.items()
+        or not (name in shape.list_attnames or isinstance(value, _IMMUTABLE))
+    }
 
 
 def arrival(store: Store, place: Place, target: ListId) -> Plan:
@@ -83,13 +96,14 @@ class _Save(Operation, Generic[T]):
         self.others = [instance]
 
     def read(self) -> None:
-        self._plan, self.edited = Plan(), {}
+        self._plan, self.edited, self.groups = Plan(), {}, set()
         for place in self.store.places([self.pk]):
             target = self.shape.replace(place.list, self.changed)
+            # Even if the row is in that list already: unlocked, it could leave before the UPDATE.
+            self.require(self.shape.groups_of([place.list, target]))
             self._plan = arrival(self.store, place, target)
             if self.changed.keys() - self.shape.list_attnames:
                 self.edited = {self.pk: target}
-        self.require(self.shape.groups_of([*self._plan.lists, *self.edited.values()]))
 
     def plan(self) -> Plan:
         self._plan.keys = gaps.for_new_rows(self.store, self._plan.targets)
