@@ -2,6 +2,7 @@
 
 import pytest
 
+from ordering_app.engine.writing.holding import HeldLocks
 from ordering_app.exceptions import StaleOrder
 from tests.helpers import make, order
 from tests.testapp.models import Card, Item
@@ -36,6 +37,15 @@ def test_a_write_changes_only_the_version_of_its_own_list(rows, board, other_boa
         other,
     )
     assert Card.objects.get_version() != version
+
+
+@pytest.mark.parametrize("moves", [True, False])
+def test_a_hold_reports_the_stored_version_after_a_wider_hold_inside_it(rows, board, moves):
+    found = board.card_set.get_version()
+    outer = HeldLocks(board.card_set.all())
+    outer.run(lambda: HeldLocks(Card.objects.all()).run(lambda: rows[0].move_to(int(moves))))
+    assert list(outer.versions.values()) == [board.card_set.get_version()]
+    assert (board.card_set.get_version() != found) == moves
 
 
 def test_an_empty_list_that_the_filter_names_has_a_version(board, other_board):

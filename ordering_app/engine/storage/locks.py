@@ -39,6 +39,7 @@ class Locks:
         #: They differ only where a collation lets the group be spelled in several ways.
         self._names: dict[Group, tuple[str, str]] = {}
         self._raised: dict[str, int] = {}
+        self._taken: list[str] = []
         self._changed: set[str] = set()
         self._committed = self._moves_rows = False
 
@@ -60,10 +61,10 @@ class Locks:
                 with transaction.atomic(self.store.using), self.store.backend.one_cursor():
                     if ours:  # What a later commit hook raises is not this write's failure.
                         connection.on_commit(self._note_commit)
-                    taken = self._acquire(aliases)
+                    self._taken = self._acquire(aliases)
                     locked = True
                     result = work()
-                    self._settle(taken, writes_only_order)
+                    self._settle(writes_only_order)
                     done = True
                     return result
             except _MoreLocksNeeded as error:
@@ -90,8 +91,8 @@ class Locks:
 
         def holding() -> T:
             held, aliases = backend.held_locks, backend.held_aliases
-            own = self._raised.keys() - held.keys()
-            held |= {name: Held(self._raised[name]) for name in own}
+            outer = {name: held[name] for name in self._taken if name in held}
+            held |= {name: Held(self._raised[name]) for name in self._taken}
             backend.held_aliases = aliases | self._aliases
             try:
                 result = work()
@@ -99,8 +100,9 @@ class Locks:
                 self._changed = {name for name in self._raised if held[name].changed}
             finally:
                 backend.held_aliases = aliases
-                for name in own:
+                for name in self._taken:
                     del held[name]
+                held |= outer
             self._moves_rows = between_lists and bool(self._changed)
             return result
 
@@ -167,12 +169,12 @@ class Locks:
             )
         return names
 
-    def _settle(self, taken: list[str], writes_only_order: bool) -> None:
+    def _settle(self, writes_only_order: bool) -> None:
         """Leave a version raised only if its group has changed."""
         held = self.store.backend.held_locks
         for name in held.keys() & self._changed:
             held[name] = Held(self._raised[name], changed=True)
         if writes_only_order and not self._changed:
             transaction.set_rollback(True, self.store.using)
-        elif idle := [name for name in taken if name not in self._changed]:
+        elif idle := [name for name in self._taken if name not in self._changed]:
             versions.decrement(self.store, idle)
