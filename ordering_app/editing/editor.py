@@ -20,7 +20,7 @@ from ordering_app.editing.marks import Guard
 from ordering_app.editing.permissions import User
 from ordering_app.engine.instances import as_loaded
 from ordering_app.engine.reading.positions import count_before
-from ordering_app.engine.shape import shape_of
+from ordering_app.engine.shape import after_move_of, shape_of
 from ordering_app.engine.storage.locks import Locks
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import AnyQuerySet, Group, Into, Pk, Place
@@ -184,8 +184,9 @@ class Editor:
 
     def reloaded(self, row: Model, change: Change) -> Model:
         """Return a moved row, read again if more of it than its place may have changed."""
-        heard = order_changed.has_listeners(self.shape.model) or get_setting("SEND_SAVE_SIGNALS")
-        if len(change.lists) > 1 or has_derived_values(self.rows) or heard:
+        model = self.shape.model
+        heard = order_changed.has_listeners(model) or get_setting("SEND_SAVE_SIGNALS")
+        if len(change.lists) > 1 or has_derived_values(self.rows) or heard or after_move_of(model):
             for source in (self.rows, self.everything):  # It may have left the view.
                 with suppress(ObjectDoesNotExist):
                     row = source.filter(pk=row.pk)[:1].get()

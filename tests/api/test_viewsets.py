@@ -342,6 +342,13 @@ class TestBrowsableApi:
         assert [choice["value"] for choice in fields["field"]["choices"]] == ["name"]
 
 
+def test_the_answer_to_a_move_shows_what_after_move_wrote(serve, monkeypatch):
+    _, b = make(Item, "ab")
+    hook = classmethod(lambda cls, change: cls.objects.update(rank=7))
+    monkeypatch.setattr(Item, "after_move", hook, raising=False)
+    assert accepted(serve(Item).move(b, position=0))["rank"] == 7
+
+
 @pytest.mark.django_db(transaction=True)
 @pytest.mark.parametrize("signal", [order_changed, post_save])
 def test_the_answer_to_a_move_shows_what_a_receiver_wrote(serve, settings, signal):
