@@ -98,11 +98,8 @@ class SortOperation(Operation):
         store, rows = resolver.use(ordering, named), resolver.covered()
         if parent is None and not recursive:
             rows = rows.filter(parent=None)
-        self.rows, self.recursive = (
-            rows.order_by(*store.shape.list_attnames, *terms, *store.order),
-            recursive,
-        )
-        self.rows = forwards(self.rows)
+        self.rows = forwards(rows.order_by(*store.shape.list_attnames, *terms, *store.order))
+        self.recursive = recursive
         self._likely = resolver.likely_groups(named) if named else resolver.groups(self.rows)
         super().__init__(resolver.model, store, self._likely)
         self.others = resolver.instances
