@@ -15,6 +15,7 @@ from django.utils.translation import gettext_lazy, ngettext
 from ordering_app._django.changelist import model_ngettext
 from ordering_app.admin.access import explain
 from ordering_app.editing import AnyQuerySet, Editor, subtrees
+from ordering_app.managers.yielding import yielding
 
 if TYPE_CHECKING:
     _Admin = admin.ModelAdmin[Any]
@@ -22,6 +23,7 @@ else:
     _Admin = object
 
 
+@yielding("prepare_copy", "duplicate_subtrees")
 class DuplicateMixin(_Admin):
     def prepare_copy(self, request: HttpRequest, copy: Any, original: Any) -> None:
         """Change a node that "Duplicate" has copied, before it is saved."""

@@ -210,6 +210,8 @@ class RowFormSet(_FormSet):
     @property
     def extra_forms(self) -> list[Any]:
         found = super().extra_forms
+        if self._saving and self._editor.shape.new_rows_first:
+            found = found[::-1]  # Each goes before those saved so far, so they keep their order.
         return self._in_saving_order(found) if self._saving else found
 
     def save(self, commit: bool = True) -> Any:

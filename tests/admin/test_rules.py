@@ -30,6 +30,16 @@ def test_a_row_that_is_added_or_changes_list_goes_first(client, serve, board, ot
     assert order(Chore) == "xba"
 
 
+def test_an_inlines_new_rows_go_first_in_their_own_order(client, serve, board):
+    url, [a] = (
+        serve(Board, admin.ModelAdmin, inlines=[inline(Chore)]),
+        make(Chore, "a", board=board),
+    )
+    rows = [{"id": a.pk, "name": "a"}, {"name": "x"}, {"name": "y"}]
+    client.post(f"{url}{board.pk}/change/", {"name": "x", **formset("chore_set", rows, 1)})
+    assert order(Chore) == "xya"
+
+
 class TestKeptSorted:
     def test_only_a_change_of_parent_is_taken(self, client, serve):
         url, rows = serve(Region), make_tree(Region, "b(az)cd")

@@ -7,7 +7,7 @@ from django.test.utils import CaptureQueriesContext
 
 from ordering_app.exceptions import InvalidMove
 from tests.helpers import make, make_tree, order, outline
-from tests.rules.ruleapp.models import Aisle, AisleProxy, Endcap, Offer, Shelf, Sign
+from tests.rules.ruleapp.models import Aisle, AisleProxy, Endcap, Offer, Shelf, Sign, Thread
 from tests.testapp.models import Node, Page, PageOrdering
 
 pytestmark = pytest.mark.django_db
@@ -103,6 +103,12 @@ def test_deleting_a_group_takes_its_tree_and_its_keys(board, other_board):
     make_tree(Page, "x(y)", board=other_board)
     counts = {"testapp.Board": 1, "testapp.Page": 4, "testapp.PageOrderingKey": 4}
     assert (board.delete()[1], outline(Page)) == (counts, "x(y)")
+
+
+def test_a_generic_relation_of_a_descendant_is_followed():
+    rows = make_tree(Thread, "a(b(c))")
+    rows["c"].remarks.create()
+    assert rows["a"].delete() == (4, {"ruleapp.Thread": 3, "ruleapp.Remark": 1})
 
 
 def test_a_stored_cycle_is_deleted():

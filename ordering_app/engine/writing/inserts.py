@@ -134,7 +134,9 @@ class Insert(Operation):
                 found[at] = place.pk
                 if self.shape.is_tree:  # Its children need them.
                     names = self.shape.pk.attname, self.shape.link.attname
-                    vars(self.new.rows[at]).update(zip(names, (place.pk, place.link), strict=True))
+                    row = self.new.rows[at]
+                    vars(row).update(zip(names, (place.pk, place.link), strict=True))
+                    row._state.adding, row._state.db = False, self.store.using
         return found
 
     def save_signals(self, plan: Plan) -> AbstractContextManager[None]:  # type: ignore[override]

@@ -155,7 +155,9 @@
                 }
                 row.open = true;
                 this.branches.keepOpen([row.id]);
-                this.saver.drop(placements, { rows, parent: row.id }, whole ? null : {});
+                // Without a position, the model may put them first, unlike the page.
+                const fields = { rows, parent: row.id, position: -1 };
+                this.saver.drop(placements, fields, whole ? null : {});
             } else {
                 const side = (where === "before") === descending ? "after" : "before";
                 this.saver.drop(placements, { rows, [side]: row.id, ...this.shownUnder(row) });

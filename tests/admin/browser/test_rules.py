@@ -26,6 +26,15 @@ def test_a_sorted_tree_takes_drops_only_into_another_parent(visit, serve):
     assert outline(Region) == "b(adz)c"
 
 
+def test_a_drop_into_a_node_goes_last_as_shown_though_new_rows_go_first(visit, serve, monkeypatch):
+    make_tree(Node, "a(b)c")
+    monkeypatch.setattr(Node, "place_new_rows", "first", raising=False)
+    screen = visit(serve(Node))
+    screen.toggle("a")
+    screen.drag("c", "into", "a")
+    assert screen.order() == outline(Node) == "a(bc)"
+
+
 def test_the_dialog_of_a_sorted_list_asks_only_for_a_list(visit, serve, board, other_board):
     make(Guest, "m", board=board)
     make(Guest, "az", board=other_board)

@@ -1,5 +1,7 @@
 import uuid
 
+from django.contrib.contenttypes.fields import GenericForeignKey, GenericRelation
+from django.contrib.contenttypes.models import ContentType
 from django.db import models
 
 from ordering_app.exceptions import InvalidMove
@@ -99,3 +101,13 @@ class Visit(Sortable):
 
     order_with_respect_to = "party"
     place_new_rows = "first"
+
+
+class Remark(models.Model):
+    content_type = models.ForeignKey(ContentType, models.CASCADE)
+    object_id = models.IntegerField()
+    subject = GenericForeignKey()
+
+
+class Thread(Named, TreeSortable):
+    remarks = GenericRelation(Remark)
