@@ -341,7 +341,7 @@ class OutlineField(serializers.JSONField):
         "too_many": IdListField.default_error_messages["too_many"],
     }
 
-    def to_internal_value(self, data: Any) -> tuple[list[int | str], list[int | None]] | None:
+    def to_internal_value(self, data: Any) -> Any:
         if getattr(data, "is_json_string", False) and not (data := parse_json(data or "null")):
             return None  # A form's field was left blank.
         try:
@@ -358,11 +358,11 @@ class OutlineField(serializers.JSONField):
 
 class ReorderTreeBody(ReorderBody):
     tree = OutlineField(help_text="In place of ids: nodes, each with its children.", **_OPTIONAL)
-    parent = IdField(help_text="The node that tree goes under. By default, none.", **_OPTIONAL)
 
     def get_fields(self) -> dict[str, AnyApiField]:
         fields = super().get_fields()
         fields["ids"].required = False
+        fields["parent"] = IdField(help_text="The node that tree goes under, if any.", **_OPTIONAL)
         return fields
 
     def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:

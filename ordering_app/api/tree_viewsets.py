@@ -93,7 +93,8 @@ class TreeSortableViewSetMixin(SortableViewSetMixin):
         if not data.get("tree"):
             return super()._reorder(editor, data)
         top = editor.resolve({"parent": data.get("parent")})["parent"]
-        return ReorderTree(editor, *data["tree"], top, ordering=self._ordering_name).execute()
+        ids, parents = data["tree"]
+        return ReorderTree(editor, ids, parents, top, ordering=self._ordering_name).execute()
 
     def _node_and_tree(self) -> tuple[Model, AnyQuerySet, Ordering]:
         """Return the node, the rows that the filters select, and the ordering."""

@@ -19,7 +19,7 @@ from ordering_app.engine.repair import fixes
 from ordering_app.engine.shape import KEY, has_lists, shape_of
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import AnyQuerySet, Pk
-from ordering_app.engine.writing import columns, holding, inserts
+from ordering_app.engine.writing import columns, holding, inserts, new_rows
 
 _Model = TypeVar("_Model", bound=models.Model, covariant=True)
 
@@ -70,7 +70,7 @@ def _create_and_renew(
     store = Store(shape_of(queryset.model), database_for_write(queryset))
     with transaction.atomic(store.using):
         created = create(rows, *args, **kwargs)
-        for group in store.shape.groups_of(map(inserts.list_of, rows)):
+        for group in store.shape.groups_of(map(new_rows.list_of, rows)):
             fixes.renew_columns(store, group)
         columns.update_instances(store, rows, {})
     return created

@@ -56,10 +56,10 @@ class CopyOperation(Insert):
         chosen = list(
             dict.fromkeys(self.resolver.queryset.values_list(shape.pk.attname, flat=True))
         )
-        rows = models.QuerySet(self.resolver.model, using=store.using).order_by(KEY, "pk")
+        rows: AnyQuerySet = models.QuerySet(self.resolver.model, using=store.using)
         inside = columns.subtrees(store, chosen)
         self._refuse_several_tables(store.rows().filter(inside))
-        originals = {row.pk: row for row in rows.filter(inside)}
+        originals = {row.pk: row for row in rows.filter(inside).order_by(KEY, "pk")}
         # A node that is below another of the chosen is copied once, as part of that one.
         parents = self._parents_among(originals)
         tops = [originals[pk] for pk in chosen if pk in originals and pk not in parents]
@@ -115,8 +115,9 @@ class CopyOperation(Insert):
         self.copies = {
             pk: model(**{n: vars(row)[n] for n in names}) for pk, row in originals.items()
         }
-        for pk, copy in self.copies.items() if self.prepare else ():
-            self.prepare(copy, originals[pk])  # type: ignore[misc]
+        if self.prepare:
+            for pk, copy in self.copies.items():
+                self.prepare(copy, originals[pk])
         for pk, copy in self.copies.items():  # Where a copy goes is not for prepare() to say.
             for name, value in shape.lookups(self.target or shape.list_of(originals[pk])).items():
                 setattr(copy, name, value)

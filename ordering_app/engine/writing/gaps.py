@@ -103,5 +103,6 @@ def for_new_rows(store: Store, targets: Mapping[Any, ListId]) -> dict[Any, int]:
 
 def past_end(rows: Sequence[Any], key: int | None, spot: Spot) -> dict[Any, int]:
     """Return keys beyond the last or the first of a list, or nothing if there is no room."""
-    found = keys.between(*((None, key) if spot.after else (key, None)), len(rows))
+    low, high = (None, key) if spot.after else (key, None)
+    found = keys.between(low, high, len(rows))
     return {} if found is None else dict(zip(rows, found, strict=True))

@@ -67,16 +67,16 @@ def _successor(store: Store, pk: Pk, list_id: ListId) -> Place | None:
     later: Fragment = "1 = 0", []
     order: list[Fragment] = []
     for term in reversed(terms):
-        expression: Any = term.expression  # type: ignore[attr-defined]
+        expression: Any = term.expression
         value = sql_for(shape.model, expression, store.using, "t")
         own = f"(SELECT {value[0]} FROM {store.names.table} t WHERE {own_row})", value[1] + own_pk
-        past, direction = ("<", "DESC") if term.descending else (">", "ASC")  # type: ignore[attr-defined]
+        past, direction = ("<", "DESC") if term.descending else (">", "ASC")
         order.insert(0, (f"{value[0]} {direction}", value[1]))
         if type(expression) is F and not over_own_columns(shape.model, expression)[1][0].null:
             # The first comparison can start a range of an index.
             text = f"{{v}} {past}= {{o}} AND ({{v}} {past} {{o}} OR {{rest}})"
         else:
-            first = term.nulls_first  # type: ignore[attr-defined]
+            first = term.nulls_first
             order.insert(0, (f"({value[0]} IS NULL) {'DESC' if first else 'ASC'}", value[1]))
             nulls = (
                 "{o} IS NULL AND {v} IS NOT NULL" if first else "{v} IS NULL AND {o} IS NOT NULL"
