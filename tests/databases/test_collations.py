@@ -12,9 +12,10 @@ from ordering_app.engine.repair import diagnosis
 from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.storage.versions import lock_name
+from ordering_app.engine.writing.sorting import arrange
 from ordering_app.exceptions import StaleOrder
 from ordering_app.expressions import Alphabetical
-from ordering_app.models import Sortable
+from ordering_app.models import Sortable, TreeSortable
 from ordering_app.models.versions import ListVersion
 from tests.databases.helpers import execute, options
 from tests.helpers import in_threads, make, only_on, order, stored_keys, tables
@@ -152,3 +153,26 @@ def test_checkorder_keeps_an_alias_until_its_list_is_empty():
     make(Task, "b", lane="gone")[0].delete()
     call_command("checkorder", "--fix", stdout=StringIO())
     assert (set(ListVersion.objects.values_list()), len(kept)) == (kept, 2)
+
+
+def test_nodes_of_two_spellings_are_arranged_under_a_new_parent(collations):
+    collation, one, other = CASES[-1]
+    with tables() as create:
+
+        class Branch(TreeSortable):
+            name = models.CharField(max_length=20)
+            lane = models.CharField(max_length=20, db_collation=collation)
+
+            order_with_respect_to = "lane"
+
+            class Meta:
+                app_label = "testapp"
+
+        create(Branch)
+        b, top, c = make(Branch, "btc", lane=other)
+        make(Branch, "a", lane=one, parent=top)
+        parents = {b.pk: top.pk, c.pk: top.pk}
+        change = arrange(Branch.objects.all(), {b.pk: 1, c.pk: 2}, parents=parents).run()
+        assert order(top.children.all()) == "abc"
+        assert [each["parent_id"] for each in change.lists] == [top.pk, None]
+        assert not diagnosis.bad_lists(Store(shape_of(Branch), "default"), print)

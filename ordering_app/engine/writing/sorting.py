@@ -169,20 +169,22 @@ class _Arrange(Operation):
     def plan(self) -> Plan:
         if not self.asked:
             return Plan()
-        store, arrivals = self.store, dict[ListId, list[Place]]()
+        store, moved = self.store, dict[Pk, Place]()
         for pk, parent in self.parents.items():
             row, link = self.places[pk], None if parent is None else self.places[parent].link
             if row.parent != link:
-                arrivals.setdefault(under(link, row.list), []).append(row)
-        moved = {row.pk: row._replace(list=to) for to, rows in arrivals.items() for row in rows}
+                moved[pk] = row._replace(list=under(link, row.list))
         lists = {(moved.get(pk) or self.places[pk]).list for pk in self.asked}
         rows = self.resolver.queryset.filter(self.shape.covering(lists)).order_by(*store.order)
         places = [*(place for place in store.read(rows) if place.pk not in moved), *moved.values()]
-        wanted = {
-            list_id: {pk: current[pk] for pk in self._arranged(list(current))}
-            for list_id, current in by_list(store, places).items()
-            if not self.asked.keys().isdisjoint(current)
-        }
+        wanted: KeysByList = {}
+        arrivals: dict[ListId, list[Place]] = {}
+        # Both are keyed alike, though a collation may let a list be spelled in several ways.
+        for list_id, current in by_list(store, places).items():
+            if not self.asked.keys().isdisjoint(current):
+                wanted[list_id] = {pk: current[pk] for pk in self._arranged(list(current))}
+            if arriving := [self.places[pk] for pk in current if pk in moved]:
+                arrivals[list_id] = arriving
         return exchange(store, wanted, arrivals)
 
     def _arranged(self, current: list[Pk]) -> list[Pk]:
