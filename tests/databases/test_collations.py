@@ -173,6 +173,8 @@ def test_nodes_of_two_spellings_are_arranged_under_a_new_parent(collations):
         make(Branch, "a", lane=one, parent=top)
         parents = {b.pk: top.pk, c.pk: top.pk}
         change = arrange(Branch.objects.all(), {b.pk: 1, c.pk: 2}, parents=parents).run()
-        assert order(top.children.all()) == "abc"
+        assert list(top.children.values_list("name", "lane")) == [
+            *zip("abc", [one, other, other], strict=True)
+        ]
         assert [each["parent_id"] for each in change.lists] == [top.pk, None]
         assert not diagnosis.bad_lists(Store(shape_of(Branch), "default"), print)

@@ -169,22 +169,20 @@ class _Arrange(Operation):
     def plan(self) -> Plan:
         if not self.asked:
             return Plan()
-        store, moved = self.store, dict[Pk, Place]()
+        store, arrivals = self.store, dict[ListId, list[Place]]()
         for pk, parent in self.parents.items():
             row, link = self.places[pk], None if parent is None else self.places[parent].link
             if row.parent != link:
-                moved[pk] = row._replace(list=under(link, row.list))
+                arrivals.setdefault(under(link, row.list), []).append(row)
+        moved = {row.pk: row._replace(list=to) for to, rows in arrivals.items() for row in rows}
         lists = {(moved.get(pk) or self.places[pk]).list for pk in self.asked}
         rows = self.resolver.queryset.filter(self.shape.covering(lists)).order_by(*store.order)
         places = [*(place for place in store.read(rows) if place.pk not in moved), *moved.values()]
-        wanted: KeysByList = {}
-        arrivals: dict[ListId, list[Place]] = {}
-        # Both are keyed alike, though a collation may let a list be spelled in several ways.
-        for list_id, current in by_list(store, places).items():
-            if not self.asked.keys().isdisjoint(current):
-                wanted[list_id] = {pk: current[pk] for pk in self._arranged(list(current))}
-            if arriving := [self.places[pk] for pk in current if pk in moved]:
-                arrivals[list_id] = arriving
+        wanted = {
+            list_id: {pk: current[pk] for pk in self._arranged(list(current))}
+            for list_id, current in by_list(store, places).items()
+            if not self.asked.keys().isdisjoint(current)
+        }
         return exchange(store, wanted, arrivals)
 
     def _arranged(self, current: list[Pk]) -> list[Pk]:
@@ -208,12 +206,16 @@ def exchange(
     plan = Plan(arrivals=arrivals or {})
     for list_id in wanted:
         store.require_covers(list_id)
-    wanted = {to: rows for to, rows in wanted.items() if len(rows) > 1 or to in plan.arrivals}
+    leaving = {row.pk: row for rows in plan.arrivals.values() for row in rows}
+    # Found by their rows, as a collation may let the arrivals spell a list in another way.
+    joined = {to for to, rows in wanted.items() if not leaving.keys().isdisjoint(rows.keys())}
+    wanted = {to: rows for to, rows in wanted.items() if len(rows) > 1 or to in joined}
     # Exchanging tied keys would leave the order to the primary keys.
-    whole, leaving = whole_lists(store, {*_tied(store, wanted), *plan.arrivals}), plan.targets
+    whole = whole_lists(store, _tied(store, wanted) | joined)
     for list_id, rows in wanted.items():
-        arriving, respaced = plan.arrivals.get(list_id, []), {}
+        arriving, respaced = [], {}
         if list_id in whole:
+            arriving = [leaving[pk] for pk in rows if pk in leaving]
             staying = {pk: key for pk, key in whole[list_id].items() if pk not in leaving}
             respaced = keys.fill(keys.without_ties(staying) | dict.fromkeys(p.pk for p in arriving))
         held = [respaced.get(pk, key) for pk, key in rows.items()] if respaced else rows.values()
