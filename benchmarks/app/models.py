@@ -8,7 +8,7 @@ from ordered_model.models import OrderedModel
 from tree_queries.models import OrderableTreeNode
 from treebeard.mp_tree import MP_Node
 
-from ordering_app.models import Sortable, TreeOrderField, TreeSortable
+from ordering_app.models import DepthField, Sortable, TreeOrderField, TreeSortable
 
 
 class Named(models.Model):
@@ -55,6 +55,9 @@ class Node(Named, TreeSortable):
 
 
 class OrderedNode(Named, TreeSortable):
+    """It stores what treebeard's node does: its order and its depth."""
+
+    depth = DepthField()
     tree_order = TreeOrderField()
 
 

@@ -17,6 +17,8 @@ class VariantInline(admin.TabularInline):  # type: ignore[type-arg]
 @admin.register(Document)
 class DocumentAdmin(TreeSortableAdmin):
     list_display = ["name", "code", "updated"]
+    readonly_fields = ["path"]
+    list_filter = ["depth"]
     search_fields = ["name", "code"]
     inlines = [VariantInline]
     sort_fields = ["name", "code", "created", "updated"]

@@ -2,7 +2,14 @@ import uuid
 
 from django.db import models
 
-from ordering_app.models import Sortable, SortableManyToManyField, TreeSortable
+from ordering_app.models import (
+    DepthField,
+    PathField,
+    Sortable,
+    SortableManyToManyField,
+    TreeOrderField,
+    TreeSortable,
+)
 
 
 class Node(TreeSortable):
@@ -19,7 +26,15 @@ class Node(TreeSortable):
 
 
 class Document(Node):
+    """It stores its depth, its path and its order, so plain queries and select boxes have them."""
+
     code = models.CharField(max_length=10, blank=True)
+    depth = DepthField()
+    path = PathField("name", separator=" / ", max_length=2000)
+    tree_order = TreeOrderField()
+
+    class Meta:
+        ordering = ["tree_order"]
 
 
 class Variant(models.Model):

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from django.core.exceptions import FieldError
-from django.db import models, transaction
+from django.db import models
 
 from ordering_app._django.bulk_create import database_for_write, wrap_bulk_create
 from ordering_app._django.querysets import is_combined, is_sliced
@@ -15,11 +15,10 @@ from ordering_app._django.results import LoadsItsRows
 from ordering_app._django.slices import paired_values
 from ordering_app.engine.instances import NO_KEY, has_key, remember
 from ordering_app.engine.reading.arguments import RowResolver
-from ordering_app.engine.repair import fixes
 from ordering_app.engine.shape import KEY, has_lists, shape_of
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import AnyQuerySet, Pk
-from ordering_app.engine.writing import columns, holding, inserts, new_rows
+from ordering_app.engine.writing import columns, holding, inserts
 
 _Model = TypeVar("_Model", bound=models.Model, covariant=True)
 
@@ -42,7 +41,7 @@ def _create_and_append(
         ours = {KEY, *(column.name for column in shape_of(queryset.model).columns)}
         update_fields = [name for name in update_fields if name not in ours]
     options = (batch_size, ignore_conflicts, update_conflicts, update_fields, *args)
-    if shape_of(queryset.model).columns and (update_conflicts or len(new) < len(rows)):
+    if new and update_conflicts and shape_of(queryset.model).columns:
         create = partial(_create_and_renew, queryset, create)
     if not new:
         return create(rows, *options, **kwargs)
@@ -66,13 +65,12 @@ def _create_and_renew(
     *args: Any,
     **kwargs: Any,
 ) -> list[models.Model]:
-    """Renew whole trees' stored columns, as no insert sees rows that are updated or have keys."""
+    """Renew whole trees' stored columns, as the database does not tell which rows it updated."""
     store = Store(shape_of(queryset.model), database_for_write(queryset))
-    with transaction.atomic(store.using):
-        created = create(rows, *args, **kwargs)
-        for group in store.shape.groups_of(map(new_rows.list_of, rows)):
-            fixes.renew_columns(store, group)
-        columns.update_instances(store, rows, {})
+    created = create(rows, *args, **kwargs)
+    for group in store.shape.groups_of(map(store.shape.list_of, rows)):
+        columns.renew_tree(store, group)  # The insert holds their locks.
+    columns.update_instances(store, rows, {})
     return created
 
 

@@ -42,10 +42,6 @@ class DepthField(StoredColumn, _Integer):
     def derive(self, above: int | None, own: None) -> int:
         return self.start if above is None else above + 1
 
-    def as_depth(self, name: str) -> models.Func:
-        """Return the number of a node's ancestors, for the annotation ``name``."""
-        return _depth(self, f"(%(expressions)s - ({self.start:d}))", name)
-
 
 class PathField(StoredColumn, _Text):
     """The values of the field ``source`` from the root down to a node, joined by ``separator``."""
@@ -112,14 +108,6 @@ class TreeOrderField(StoredColumn, _Text):
             message = _("This tree can have no more than %(limit)d levels. Pick a higher parent.")
             raise ColumnLimit(message % {"limit": self.LEVELS}, self)
         return above + _encode(own)
-
-    def as_depth(self, name: str) -> models.Func:
-        return _depth(self, f"(LENGTH(%(expressions)s) / {self.WIDTH} - 1)", name)
-
-
-def _depth(column: StoredColumn, template: str, name: str) -> models.Func:
-    # The name keeps two depths apart, as Django merges the equal columns of some queries.
-    return models.Func(column.name, template=template, name=name, output_field=_Integer())
 
 
 @lru_cache(maxsize=4096)

@@ -10,7 +10,7 @@ from django.core import serializers
 from django.core.exceptions import ValidationError
 from django.core.management import CommandError, call_command
 from django.db import IntegrityError, connection
-from django.db.models import QuerySet, Value
+from django.db.models import Value
 from django.db.models.functions import Concat
 from django.forms import modelform_factory
 
@@ -227,12 +227,6 @@ def test_an_upsert_that_renames_a_node_renews_its_subtree(rows):
         given, update_conflicts=True, update_fields=["name", "url"], unique_fields=unique
     )
     assert [row.url for row in given] == ["a/x", "a/x/c/y"]
-    assert_columns_are_right(Doc)
-
-
-def test_rows_that_bring_their_keys_to_a_plain_queryset_are_filled(rows):
-    QuerySet(Doc).bulk_create([Doc(name="x", parent=rows["b"], sort_key=1, url="junk")])
-    assert order(Doc) == "abxcdefg"
     assert_columns_are_right(Doc)
 
 

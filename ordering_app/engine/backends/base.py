@@ -49,6 +49,8 @@ class Backend(abc.ABC):
     seeks_pairs = False
     #: The collation that compares ASCII text byte by byte, unless the default one does.
     ascii_collation: str | None = None
+    #: The function that gives the length of ASCII text most quickly.
+    byte_length = "LENGTH"
     #: Whether a column of an outer query can bound the range of an index, as a constant can.
     seeks_by_outer_row = True
     #: Whether ``IS NULL`` fixes a column of an index, so that the next ones give the order.
@@ -236,10 +238,8 @@ class Backend(abc.ABC):
             self.write(statement, self._assigned(field, (pairs, params), size))
 
     @abc.abstractmethod
-    def assign_columns(
-        self, fields: Sequence[AnyField], rows: Mapping[Pk, Sequence[object]]
-    ) -> None:
-        """Give each row its own values of some fields. Each is text, an integer or None."""
+    def assign_columns(self, pks: list[Pk], values: Mapping[AnyField, list[Any]]) -> None:
+        """Set some fields, given a value for each row in turn: text, an integer or None."""
 
     def _names(self, field: AnyField) -> tuple[str, str, str]:
         """Return a field's table, that table's primary key, and the field's column."""

@@ -123,9 +123,8 @@ class MySQLFamily(Backend, abc.ABC):
         table = f"JSON_TABLE(%s, '$[*]' COLUMNS ({columns})) j"
         return f"(SELECT {value} AS i, {', '.join(others)} FROM {table} LIMIT {UNPLACED})", [data]
 
-    def assign_columns(
-        self, fields: Sequence[AnyField], rows: Mapping[Pk, Sequence[object]]
-    ) -> None:
+    def assign_columns(self, pks: list[Pk], values: Mapping[AnyField, list[Any]]) -> None:
+        fields = list(values)
         (table, column, _name), pk = self._names(fields[0]), fields[0].model._meta.pk
         text = "longtext CHARACTER SET utf8mb4"
         kinds = {f"c{at}": "bigint" if is_integer(f) else text for at, f in enumerate(fields)}
@@ -133,7 +132,7 @@ class MySQLFamily(Backend, abc.ABC):
             f"t.{self.quote(f.column)} = v.c{at}" for at, f in enumerate(fields)
         )
         join = self.join_by_key.format(table=table, pk=column)
-        items = [(i, *own) for i, own in zip(self.prepared(pk, rows), rows.values(), strict=True)]
+        items = list(zip(self.prepared(pk, pks), *values.values(), strict=True))
         for part in self.parts(items):
             source, params = self._table(pk, items[part], kinds)
             self.execute(f"UPDATE {source} v {join} SET {assignments}", params)

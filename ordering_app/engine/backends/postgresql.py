@@ -50,6 +50,7 @@ def _column(field: AnyField, using: str) -> tuple[str, str | None, bool]:
 class PostgreSQL(Backend):
     seeks_pairs = True
     ascii_collation = "C"
+    byte_length = "OCTET_LENGTH"
     null_fixes_column = False
     # The map is built once. A join, misjudged, would number the list once per row.
     pair_lookup = (
@@ -111,9 +112,8 @@ class PostgreSQL(Backend):
         table = f"(SELECT * FROM unnest({array}, %s::bigint[]) u (i, k))"
         return table, [*params, _integers(numbers)]
 
-    def assign_columns(
-        self, fields: Sequence[AnyField], rows: Mapping[Pk, Sequence[object]]
-    ) -> None:
+    def assign_columns(self, pks: list[Pk], values: Mapping[AnyField, list[Any]]) -> None:
+        fields = list(values)
         table, pk, _column = self._names(fields[0])
         names = [f"c{at}" for at in range(len(fields))]
         assignments = ", ".join(
@@ -122,11 +122,11 @@ class PostgreSQL(Backend):
         )
         # The server parses JSON more quickly than the driver binds an array of texts.
         lists = ", ".join(["json_array_elements_text(%s::json)"] * len(fields))
-        pks, values = list(rows), list(rows.values())
         for part in self.parts(pks):
             array, params = self._array(fields[0].model._meta.pk, pks[part])
-            source = f"ROWS FROM (unnest({array}), {lists}) v (i, {', '.join(names)})"
-            params += [json.dumps(column) for column in zip(*values[part], strict=True)]
+            # The subquery hides the size, or the planner would hash the whole table for a subtree.
+            source = f"ROWS FROM (unnest((SELECT {array})), {lists}) v (i, {', '.join(names)})"
+            params += [json.dumps(each[part]) for each in values.values()]
             self.execute(
                 f"UPDATE {table} t SET {assignments} FROM {source} WHERE t.{pk} = v.i", params
             )

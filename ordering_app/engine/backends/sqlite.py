@@ -61,13 +61,12 @@ class SQLite(Backend):
             for pairs, size in self.pair_batches(field.model._meta.pk, numbers):
                 self._require_stored(self._assigned(field, pairs, size))
 
-    def assign_columns(
-        self, fields: Sequence[AnyField], rows: Mapping[Pk, Sequence[object]]
-    ) -> None:
+    def assign_columns(self, pks: list[Pk], values: Mapping[AnyField, list[Any]]) -> None:
+        fields = list(values)
         table, pk, _column = self._names(fields[0])
         assignments = ", ".join(f"{self.quote(field.column)} = %s" for field in fields)
-        pks = self.prepared(fields[0].model._meta.pk, rows)
-        params = [(*values, each) for values, each in zip(rows.values(), pks, strict=True)]
+        prepared = self.prepared(fields[0].model._meta.pk, pks)
+        params = list(zip(*values.values(), prepared, strict=True))
         with self.connection.cursor() as cursor:
             cursor.executemany(f"UPDATE {table} SET {assignments} WHERE {pk} = %s", params)
 

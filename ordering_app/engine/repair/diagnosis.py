@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import TYPE_CHECKING, Literal
 
-from django.db.models import Exists, OuterRef, Q
+from django.db.models import Exists, OuterRef
 
 from ordering_app.engine import keys
 from ordering_app.engine.storage import versions
@@ -63,7 +63,7 @@ def stale_trees(store: Store) -> dict[Group, int]:
     """Return how many nodes of each group have a wrong depth, path or order stored."""
     if not store.shape.columns:
         return {}
-    found = columns.read(store, Q())
+    found = columns.read(store, store.matching({}))
     values = columns.derive(store, found)
     stale = (node for node in found if node.stored != values[node.pk])
     return Counter(store.shape.group_of(node.list) for node in stale)

@@ -133,7 +133,7 @@ class _Noted:
             if store.shape.sorted_by:
                 fixes.sort(store, lists)
             if store.shape.columns:  # Inserts took no lock, so a parent may have moved meanwhile.
-                renew = partial(columns.renew, store, columns.subtrees(store, pks))
+                renew = partial(columns.renew, store, pks)
                 Locks(store, store.shape.groups_of(lists)).hold(renew, between_lists=False)
         for ordering in orderings_for(rows) if store.shape.ordering_model else ():
             # An ordering without any key may have them all in the next fixture.
@@ -151,7 +151,7 @@ def _noted(store: Store) -> _Noted | None:
 
 def _note(store: Store, pk: Pk) -> None:
     if store.shape.columns:  # Ties are left for the commit, as a later row may undo them.
-        columns.renew(store, columns.subtrees(store, [pk]), untie=False)
+        columns.renew(store, [pk], untie=False)
     if noted := _noted(store):
         noted.pks.add(pk)
     elif in_atomic(store.connection) or store.connection.get_autocommit():

@@ -76,16 +76,21 @@ class _Names:
         #: The columns of a place that follow its key.
         self.after_key = "".join(f", t.{name}" for name in (self.link, *self.lists))
         self.text_fields = [field for field in shape.list_fields if is_text(field, connection)]
-        self.converters = [
-            (index, column, converter)
-            for index, column in enumerate(
-                field.get_col(shape.model._meta.db_table) for field in fields
-            )
-            for converter in (
-                *connection.ops.get_db_converters(column),
-                *column.get_db_converters(connection),
-            )
-        ]
+        self.converters = _converters(fields, using)
+
+
+def _converters(fields: Sequence[AnyField | None], using: str) -> list[tuple[int, Any, Any]]:
+    """Return what turns the database's values of some fields into Python's, with their indexes."""
+    connection = connections[using]
+    columns = {at: f.get_col(f.model._meta.db_table) for at, f in enumerate(fields) if f}
+    return [
+        (index, column, converter)
+        for index, column in columns.items()
+        for converter in (
+            *connection.ops.get_db_converters(column),
+            *column.get_db_converters(connection),
+        )
+    ]
 
 
 _names = cache(_Names)
@@ -323,6 +328,17 @@ class Store:
             if 0 <= (at := index - first) < len(values):
                 values[at] = converter(values[at], column, self.connection)
         return tuple(values)
+
+    def converted(
+        self, rows: Sequence[tuple[Any, ...]], fields: Sequence[AnyField | None]
+    ) -> Sequence[tuple[Any, ...]]:
+        """Convert rows that hold any of the model's fields."""
+        if not (rows and (converters := _converters(fields, self.using))):
+            return rows
+        columns: list[Sequence[Any]] = list(zip(*rows, strict=True))
+        for index, column, converter in converters:
+            columns[index] = [converter(each, column, self.connection) for each in columns[index]]
+        return list(zip(*columns, strict=True))
 
     def pk_from_db(self, value: object) -> Pk:
         pk: Pk = self.convert([value])[0]

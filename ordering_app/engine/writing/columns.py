@@ -6,22 +6,23 @@ that ``update()`` or raw SQL has left stale is passed on.
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from operator import attrgetter, call
 from typing import Any, NamedTuple, TypeAlias
 
 from django.db import IntegrityError, models
-from django.db.models import Q
 from django.utils.translation import gettext as _
 
 from ordering_app.engine import keys
+from ordering_app.engine.backends.walks import walks_of
 from ordering_app.engine.column_base import ColumnLimit, StoredColumn
 from ordering_app.engine.reading.lists import whole_lists
 from ordering_app.engine.reading.trees.relatives import One, Relatives, Several
 from ordering_app.engine.storage import spellings
 from ordering_app.engine.storage.querysets import having
 from ordering_app.engine.storage.store import Store
-from ordering_app.engine.types import AnyField, Group, ListId, Pk, parent_of
+from ordering_app.engine.types import AnyField, Fragment, Group, ListId, Pk
 from ordering_app.engine.values import as_stored, fold
 
 #: A value for each of ``Shape.columns``.
@@ -45,80 +46,96 @@ class Node(NamedTuple):
     stored: Values
 
 
-def read(store: Store, condition: Q | Any) -> list[Node]:
-    shape = store.shape
-    sources = [None if field is None else field.attname for field in shape.column_sources]
-    stored = [column.attname for column in shape.columns]
-    own = [shape.pk.attname, shape.link.attname, shape.key.attname, *shape.list_attnames]
-    names = list(dict.fromkeys([*stored, *own, *filter(None, sources)]))
-    pk, link, key, *lists = map(names.index, own)
-    at = [None if name is None else names.index(name) for name in sources]
-    return [
-        Node(
-            row[pk],
-            row[link],
-            row[key],
-            tuple([row[each] for each in lists]),
-            tuple([None if each is None else row[each] for each in at]),
-            row[: len(stored)],
-        )
-        for row in store.rows().filter(condition).order_by().values_list(*names)
-    ]
+def read(store: Store, where: Fragment) -> list[Node]:
+    """Read some nodes. The ORM would take longer to build this query than a move takes."""
+    shape, quote = store.shape, store.backend.quote
+    fields = [*shape.column_sources, *shape.columns]
+    extra = (("NULL" if f is None else f"t.{quote(f.column)}", list[object]()) for f in fields)
+    rows = store.backend.fetch(*store.select(where, *extra))
+    sources = 3 + len(shape.list_fields)
+    stored = sources + len(shape.columns)
+    rows = store.converted(rows, [shape.pk, shape.key, shape.link, *shape.list_fields, *fields])
+    return [Node(r[0], r[2], r[1], r[3:sources], r[sources:stored], r[stored:]) for r in rows]
 
 
 def subtrees(store: Store, pks: Collection[Pk]) -> Any:
-    """Return the condition for some nodes with all their descendants."""
+    """Return the filter for some nodes with all their descendants."""
+    return _descendants(store, pks).as_condition()
+
+
+def _descendants(store: Store, pks: Collection[Pk]) -> Relatives:
     start = One(*pks) if len(pks) == 1 else Several(store.shape.pk, list(pks))
-    return Relatives(store.shape.model, start, down=True).as_condition()
+    return Relatives(store.shape.model, start, down=True)
+
+
+def _read_among(store: Store, nodes: Relatives) -> list[Node]:
+    sql, params = nodes.as_sql(None, store.connection)  # type: ignore[arg-type]
+    among = walks_of(store.connection, store.shape).leading(sql[1:-1])
+    return read(store, (f"t.{store.names.pk} {among}", list(params)))
 
 
 def derive(store: Store, nodes: Sequence[Node]) -> dict[Pk, Values]:
-    """Return the values that some whole subtrees should have. Under a cycle they are all None."""
-    shape, columns = store.shape, store.shape.columns
-    every = {node.link: node for node in nodes}
-    if outside := {parent_of(node.list) for node in nodes} - {None, *every}:
-        start = Several(shape.link, [link for link in outside if link is not None])
-        above = read(store, Relatives(shape.model, start, down=False).as_condition())
-        every = {node.link: node for node in above} | every
-    parents = [parent_of(node.list) for node in every.values()]
-    spelled = spellings.as_known(store.backend, shape.link, every, parents)
-    children: dict[object, list[Node]] = {}
-    for parent, node in zip(parents, every.values(), strict=True):
-        children.setdefault(spelled.get(parent, parent), []).append(node)
-    nothing = (None,) * len(columns)
+    """Return the values that some whole subtrees, and the nodes above them, should have.
+
+    Under a cycle they are all None.
+    """
+    shape, derivers = store.shape, [column.derive for column in store.shape.columns]
+    children: dict[Any, list[Node]] = defaultdict(list)
+    links = {node.link for node in nodes}
+    for node in nodes:
+        children[node.list[0]].append(node)
+    if outside := children.keys() - links - {None}:
+        above = Relatives(shape.model, Several(shape.link, list(outside)), down=False)
+        for node in _read_among(store, above):
+            if node.link not in links:
+                links.add(node.link)
+                children[node.list[0]].append(node)
+    for parent, link in spellings.as_known(store.backend, shape.link, links, children).items():
+        if parent != link:
+            children[link] += children.pop(parent, ())
+    nothing = (None,) * len(derivers)
     found: dict[Pk, Values] = {}
     waiting: list[tuple[object, Values]] = [(None, nothing)]
     while waiting:
         link, values = waiting.pop()
         for node in children.pop(link, ()):
-            own = zip(columns, values, node.sources, strict=True)
-            found[node.pk] = tuple([column.derive(value, source) for column, value, source in own])
-            waiting.append((node.link, found[node.pk]))
-    return {node.pk: found.get(node.pk, nothing) for node in nodes}
+            own = found[node.pk] = tuple(map(call, derivers, values, node.sources))
+            if node.link in children:
+                waiting.append((node.link, own))
+    return found | {node.pk: nothing for unreached in children.values() for node in unreached}
 
 
-def renew(store: Store, condition: Q | Any, *, untie: bool = True) -> dict[Pk, Values]:
-    """Store the right values in some whole subtrees, and return them."""
-    shape, nodes = store.shape, read(store, condition)
-    if untie and shape.column("order"):
-        # Siblings that share a key would share a value, and their subtrees would mingle.
-        counts = Counter((node.list, node.key) for node in nodes)
-        new: dict[Pk, int] = {}
+def renew(store: Store, pks: Collection[Pk], *, untie: bool = True) -> dict[Pk, Values]:
+    """Store the right values in the subtrees of some nodes, and return them."""
+    nodes = _read_among(store, _descendants(store, pks))
+    if untie and (respaced := _untie(store, nodes)):
+        nodes = _read_among(store, _descendants(store, {*pks, *respaced}))
+    return _store(store, nodes)
+
+
+def renew_tree(store: Store, group: Group) -> None:
+    where = store.matching(dict(zip(store.shape.group_fields, group, strict=True)))
+    nodes = read(store, where)
+    _store(store, read(store, where) if _untie(store, nodes) else nodes)
+
+
+def _untie(store: Store, nodes: Sequence[Node]) -> Collection[Pk]:
+    """Respace siblings that share a key, as their subtrees would mingle in a stored order."""
+    new: dict[Pk, int] = {}
+    counts = Counter(map(attrgetter("list", "key"), nodes))
+    if len(counts) < len(nodes) and store.shape.column("order"):
         for rows in whole_lists(store, {at for (at, _key), n in counts.items() if n > 1}).values():
             new |= keys.untie(rows)
-        if new:
-            store.write(new)
-            if others := new.keys() - {node.pk for node in nodes}:
-                condition = Q(condition) | Q(subtrees(store, others))
-            return renew(store, condition, untie=False)
+        store.write(new)
+    return new
+
+
+def _store(store: Store, nodes: Sequence[Node]) -> dict[Pk, Values]:
     values = derive(store, nodes)
-    if stale := [node for node in nodes if values[node.pk] != node.stored]:
-        _write(store, stale, values)
+    stale = {node.pk: node for node in nodes if values[node.pk] != node.stored}
+    if stale:  # Written from the top down, a subtree's rows lie together on PostgreSQL.
+        _write(store, [stale[pk] for pk in values if pk in stale], values)
     return values
-
-
-def renew_tree(store: Store, group: Group) -> dict[Pk, Values]:
-    return renew(store, Q(*zip(store.shape.group_attnames, group, strict=True)))
 
 
 def _write(store: Store, nodes: Sequence[Node], values: Mapping[Pk, Values]) -> None:
@@ -134,9 +151,10 @@ def _write(store: Store, nodes: Sequence[Node], values: Mapping[Pk, Values]) -> 
         wanted = {fold(values[node.pk][at]) for node in nodes} - {None}
         if taken := [node.pk for node in nodes if fold(node.stored[at]) in wanted]:
             store.rows().filter(store.having(taken)).update(**{column.attname: None})
-    rows = {node.pk: [values[node.pk][at] for at, _column in changed] for node in nodes}
+    pks = [node.pk for node in nodes]
+    new: dict[AnyField, list[Any]] = {c: [values[pk][at] for pk in pks] for at, c in changed}
     try:
-        store.backend.assign_columns([column for _at, column in changed], rows)
+        store.backend.assign_columns(pks, new)
     except IntegrityError as error:
         if not unique:
             raise
@@ -158,8 +176,7 @@ def update_instances(
     rows = [(shape.pk_of(row), row) for row in instances if row.pk is not None]
     names = [column.attname for column in shape.columns]
     if missing := {pk for pk, _row in rows} - known.keys():
-        found = store.rows().filter(store.having(missing)).order_by()
-        known = {**known, **{row[0]: row[1:] for row in found.values_list("pk", *names)}}
+        known = {**known, **{node.pk: node.stored for node in read(store, store.one_of(missing))}}
     for pk, row in rows:
         vars(row).update(zip(names, known.get(pk, ()), strict=False))
 
@@ -169,7 +186,8 @@ def validate(
 ) -> None:
     """Raise what saving an instance in a list would, with the values ``changed``. Write nothing."""
     shape = store.shape
-    nodes = [] if instance.pk is None else read(store, subtrees(store, [shape.pk_of(instance)]))
+    pks = [] if instance.pk is None else [shape.pk_of(instance)]
+    nodes = _read_among(store, _descendants(store, pks)) if pks else []
     own = next((node for node in nodes if node.pk == shape.pk_of(instance)), None)
     nothing = (None,) * len(shape.columns)
     sources = list(nothing if own is None else own.sources)
@@ -184,7 +202,9 @@ def validate(
                 sources[at] = as_stored(field, value)
     pk, link = (object(), object()) if own is None else (own.pk, own.link)
     nodes = [node for node in nodes if node is not own]
-    values = derive(store, [Node(pk, link, 0, target, tuple(sources), nothing), *nodes])
+    nodes.append(Node(pk, link, 0, target, tuple(sources), nothing))
+    derived = derive(store, nodes)
+    values = {node.pk: derived[node.pk] for node in nodes}
     group = dict(zip(shape.group_fields, shape.group_of(target), strict=True))
     others = store.rows().exclude(store.having([] if own is None else list(values)))
     for at, column in enumerate(shape.columns):

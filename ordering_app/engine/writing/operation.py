@@ -160,8 +160,7 @@ class Operation(abc.ABC):
             pks.update(
                 plan.keys if self.store.ordering is None else self.replaced.keys.get(None, ())
             )
-        default = self.store.in_ordering(None)
-        return columns.renew(default, columns.subtrees(default, pks)) if pks else {}
+        return columns.renew(self.store.in_ordering(None), pks) if pks else {}
 
     @contextmanager
     def save_signals(self, plan: Plan) -> Iterator[None]:

@@ -19,6 +19,7 @@ from django.db.models.lookups import In
 from ordering_app._django import filters, queries
 from ordering_app._django.joins import Join, PairedColumn, Source, parts
 from ordering_app._django.queries import Col, Query, SQLCompiler
+from ordering_app.engine.backends import backend_of
 from ordering_app.engine.backends.walks import order as sql
 from ordering_app.engine.backends.walks import walks_of
 from ordering_app.engine.backends.walks.base import Walks
@@ -246,3 +247,18 @@ class Depth(Func):
         walks = walks_of(connection, shape_of(parent.target.model))
         depth = walks.depth(compiler.compile(parent)[0], compiler.compile(link)[0])
         return f"({walks.finish(depth)[0]})", ()
+
+
+class StoredDepth(Func):
+    """The same number, from a column that stores a node's depth or its order."""
+
+    output_field = IntegerField()
+
+    def as_sql(  # type: ignore[override]
+        self, compiler: SQLCompiler, connection: BaseDatabaseWrapper
+    ) -> tuple[str, Any]:
+        [column] = self.get_source_expressions()
+        (sql, params), field = compiler.compile(column), self.extra["field"]
+        if field.kind == "depth":
+            return f"({sql} - ({field.start:d}))", params
+        return f"({backend_of(connection).byte_length}({sql}) / {field.WIDTH} - 1)", params

@@ -12,7 +12,7 @@ from ordering_app._django import queries, results
 from ordering_app.engine.reading import orderings
 from ordering_app.engine.reading.arguments import RowResolver
 from ordering_app.engine.reading.trees.order import SiblingOrder
-from ordering_app.engine.reading.trees.ranks import Depth, ordered_by
+from ordering_app.engine.reading.trees.ranks import Depth, StoredDepth, ordered_by
 from ordering_app.engine.reading.trees.relatives import (
     One,
     Siblings,
@@ -122,8 +122,9 @@ def in_tree_order(
 ) -> AnyQuerySet:
     found, levels = orderings.find_ordering(rows, ordering), _checked(levels)
     terms = siblings_by if isinstance(siblings_by, list | tuple) else [siblings_by]
+    rows = rows if found is None else rows.filter(**scope_of(found))
     # It refuses a bad name in Django's words, and a project's queryset may rewrite a good one.
-    rows = rows.filter(**scope_of(found)).order_by(*(() if siblings_by is None else terms))
+    rows = rows.order_by(*(() if siblings_by is None else terms))
     by = queries.order_terms(rows.query)
     if levels is not None:
         top = region_of(rows.query, shape_of(rows.model)).top
@@ -136,8 +137,9 @@ def with_depth(rows: AnyQuerySet, name: str) -> AnyQuerySet:
     if any(column.kind == "depth" and column.name == name for column in shape.columns):
         selected = results.value_names(rows)
         return rows.annotate(**{name: F(name)}) if selected and name not in selected else rows.all()
-    stored = shape.column("depth") or shape.column("order")
-    return named(rows, name, stored.as_depth(name) if stored else Depth.of(shape, name))
+    if stored := shape.column("depth") or shape.column("order"):
+        return named(rows, name, StoredDepth(stored.name, field=stored, name=name))
+    return named(rows, name, Depth.of(shape, name))
 
 
 def named(rows: AnyQuerySet, name: str, value: Func | Subquery) -> AnyQuerySet:
