@@ -43,7 +43,7 @@ messages: $(VENV)/.demo
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
-# Needs a PostgreSQL DATABASE_URL. DURATION is in seconds.
+# DURATION is in seconds.
 soak: export DURATION ?= 60
 soak: export DATABASE_URL ?= postgres://postgres@127.0.0.1/postgres
 soak: $(VENV)/.test $(VENV)/.bench

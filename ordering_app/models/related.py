@@ -10,7 +10,8 @@ from django.db.models import ForeignKey, Model
 from ordering_app._django.foreign_keys import forget_prefetched_rows
 from ordering_app.engine.instances import remember
 from ordering_app.engine.shape import shape_of
-from ordering_app.engine.writing import moves
+from ordering_app.engine.storage.store import Store
+from ordering_app.engine.writing import columns, moves
 from ordering_app.engine.writing.holding import HeldLocks
 
 
@@ -58,7 +59,17 @@ class AddsAndRemoves(AddsByMoving):
     """The same for a nullable foreign key, as only its manager has ``remove()``."""
 
     def remove(self, *objs: Any, bulk: bool = True) -> None:
-        super().remove(*objs, bulk=bulk)  # type: ignore[misc]
+        shape = shape_of(self.model)
+        # Django's bulk update would skip stored columns. Without it, each row is saved.
+        super().remove(*objs, bulk=bulk and not shape.columns)  # type: ignore[misc]
         # If the old value is assigned again later, save() must see that as a change of list.
         for obj in objs:
             remember(obj, {self.field.attname: None}, obj._state.db)
+        if shape.columns:
+            using = router.db_for_write(self.model, instance=self.instance)
+            columns.update_instances(Store(shape, using), objs, {})
+
+    def clear(self, *, bulk: bool = True) -> None:
+        super().clear(bulk=bulk and not shape_of(self.model).columns)  # type: ignore[misc]
+
+    clear.alters_data = True  # type: ignore[attr-defined]

@@ -72,6 +72,6 @@ export const block: Json<operations["cards_move_block_create"]["requestBody"]> =
   before: 3,
 };
 export const hasMore = (node: Schemas["Media"]): boolean => node.children === null;
-export const opens = (node: Schemas["Document"]): boolean => node.child_count > node.depth;
+export const opens = (node: Schemas["Document"]): boolean => node.child_count > (node.depth ?? 0);
 // @ts-expect-error A sort takes only the viewset's own fields.
 export const unknown: Json<operations["products_sort_create"]["requestBody"]> = { field: "id" };

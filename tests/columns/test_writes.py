@@ -47,6 +47,9 @@ WRITES = {
     "both": lambda r: save(r["b"], name="x", parent=None),
     "an expression": lambda r: save(r["a"], name=Concat("name", Value("x"))),
     "add()": lambda r: r["g"].children.add(r["b"]),
+    "remove()": lambda r: r["a"].children.remove(r["b"]),
+    "clear()": lambda r: r["a"].children.clear(),
+    "set()": lambda r: r["a"].children.set([r["e"], r["f"]]),
     "update_or_create()": lambda r: Doc.objects.update_or_create(name="a", defaults={"name": "x"}),
     "a sort": lambda r: Doc.objects.sort_by("-name"),
     "a reorder": lambda r: r["e"].swap(r["b"]),
@@ -80,6 +83,8 @@ def test_the_instances_that_are_given_are_brought_up_to_date(rows):
     assert rows["e"].tree_order < rows["d"].tree_order
     save(rows["e"], name="x")
     assert rows["e"].url == "f/g/b/x"
+    rows["b"].children.remove(rows["d"])
+    assert (rows["d"].depth, rows["d"].url) == (0, "d")
     [new] = Doc.objects.bulk_create([Doc(name="y", parent=rows["e"], url="junk")])
     assert (new.depth, new.url) == (4, "f/g/b/x/y")
 

@@ -16,23 +16,29 @@ from contextlib import suppress
 from urllib.parse import urlsplit
 
 import pytest
-from django.db import connection, transaction
+from django.db import OperationalError, connection, transaction
 from rest_framework_simplejwt.tokens import AccessToken
 
 from tests.docs import ROOT
 from tests.factories import UserFactory
-from tests.helpers import only_on
+from tests.helpers import require
 from tests.soak.traffic import Traffic
 
 DURATION = float(os.environ.get("DURATION", 8))
 CLIENTS = 8
+FAULTS = ["kill"] if connection.vendor == "sqlite" else ["cut", "kill"]
 
 
 @pytest.fixture
-def port(transactional_db):
-    url = urlsplit(os.environ["DATABASE_URL"])._replace(path=connection.settings_dict["NAME"])
+def port(transactional_db, tmp_path):
+    require("gunicorn")
+    name = connection.settings_dict["NAME"]
+    url = f"sqlite:///{name}"
+    if connection.vendor != "sqlite":
+        url = urlsplit(os.environ["DATABASE_URL"])._replace(path=name).geturl()
     env = os.environ | {
-        "DATABASE_URL": url.geturl(),
+        "BUSY_WORKERS": str(tmp_path),
+        "DATABASE_URL": url,
         "DEBUG": "0",
         "DJANGO_SETTINGS_MODULE": "example_project.settings",
     }
@@ -64,8 +70,33 @@ def send(port, token, method, path, body):
         client.close()
 
 
-def strike(kind):
-    """Kill a worker that is in the middle of a write, or cut its connection."""
+def strike(kind, busy):
+    """Kill a worker that is at work, or cut a connection. Tell whether there was one."""
+    if connection.vendor == "postgresql":
+        return strike_writer(kind)
+    if kind == "cut":
+        return cut_mysql_writer()
+    for mark in list(busy.iterdir())[:1]:
+        os.kill(int(mark.name), signal.SIGKILL)
+        mark.unlink(missing_ok=True)
+        return True
+    return False
+
+
+def cut_mysql_writer():
+    with connection.cursor() as cursor, suppress(OperationalError):  # It may just have closed.
+        cursor.execute(
+            "SELECT id FROM information_schema.processlist "
+            "WHERE db = DATABASE() AND info REGEXP '^(INSERT|UPDATE)'"
+        )
+        for (thread,) in cursor.fetchall()[:1]:
+            cursor.execute("KILL %s", [thread])
+            return True
+    return False
+
+
+def strike_writer(kind):
+    """PostgreSQL can tell which worker is in the middle of a write."""
     with connection.cursor() as cursor:
         cursor.execute(
             "SELECT pid, application_name FROM pg_stat_activity WHERE datname = current_database() "
@@ -81,8 +112,8 @@ def strike(kind):
     return False
 
 
-@only_on("postgresql")
-def test_faults_leave_every_list_and_tree_whole(port):
+@pytest.mark.slow
+def test_faults_leave_every_list_and_tree_whole(port, tmp_path):
     user = UserFactory(is_superuser=True)
     token, traffic = AccessToken.for_user(user), Traffic(user)
     answers, created, faults, stop = [], [], Counter(), threading.Event()
@@ -99,20 +130,21 @@ def test_faults_leave_every_list_and_tree_whole(port):
     def check():
         acknowledged = list(created)
         with transaction.atomic(), connection.cursor() as cursor:
-            cursor.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
+            if connection.vendor != "sqlite":  # Its transactions always see one moment.
+                cursor.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
             traffic.check(acknowledged)
 
     def covered():
         worked = {name for name, status in list(answers) if status in (200, 201, 202)}
-        return len(worked) == len(traffic.requests) and min(faults["cut"], faults["kill"]) >= 3
+        return len(worked) == len(traffic.requests) and min(faults[kind] for kind in FAULTS) >= 3
 
     start = time.monotonic()
     with ThreadPoolExecutor(CLIENTS) as pool:
         clients = [pool.submit(client, seed) for seed in range(CLIENTS)]
         try:
             while time.monotonic() - start < DURATION + (0 if covered() else 90):
-                kind = min(("cut", "kill"), key=faults.__getitem__)
-                if strike(kind):
+                kind = min(FAULTS, key=faults.__getitem__)
+                if strike(kind, tmp_path):
                     faults[kind] += 1
                     check()
                     time.sleep(0.3)

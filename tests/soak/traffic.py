@@ -9,6 +9,7 @@ from example_project.cms.models import Document, Media
 from example_project.schema.models import Entry, Field, Fieldset, ItemType
 from example_project.shop.models import Product
 from example_project.todos.models import Todo
+from tests.columns.helpers import assert_columns_are_right
 from tests.helpers import make, make_tree, outline
 
 UMBRACO = "/umbraco/management/api/v1"
@@ -30,6 +31,8 @@ class Traffic:
         self.products = ids(make(Product, "abcdefghij", price=1))
         self.media = ids(make(Media, "abcdefgh"))
         self.documents = ids(Document.objects.bulk_create(Document(name=name) for name in NAMES))
+        self.pages = ids(make_tree(Document, "a(b(cd)e)f(g)").values())
+        Document.objects.move([self.pages[0], self.pages[5]], parent=self.documents[0])
         self.todos = ids(Todo.objects.bulk_create(Todo(title=name, user=user) for name in NAMES))
         article = ItemType.objects.create(name="Article", api_key="article")
         self.fieldset = str(Fieldset.objects.create(item_type=article, label="S").pk)
@@ -70,6 +73,14 @@ class Traffic:
         node, parent = rng.sample(self.media, 2)
         return "PUT", f"{UMBRACO}/media/{node}/move", {"target": {"id": parent}}
 
+    def send_page_move(self, rng):
+        page, parent = rng.sample(self.pages, 2)
+        body = {"parent": rng.choice([parent, rng.choice(self.documents)]), "position": 0}
+        return "POST", f"/api/documents/{page}/move/", body
+
+    def send_page_rename(self, rng):
+        return "PATCH", f"/api/documents/{rng.choice(self.pages)}/", {"name": rng.choice(NAMES)}
+
     def send_chronos(self, rng):
         return "POST", "/todos/reorder", {"todoIds": self.todos[:: rng.choice([1, -1])]}
 
@@ -106,7 +117,8 @@ class Traffic:
             raise AssertionError(report.getvalue()) from error
         assert {*self.products, *created} <= {*ids(Product.objects.all())}
         assert sorted(ids(Media.objects.in_tree_order())) == sorted(self.media)
-        assert ids(Document.objects.all()) in (self.documents, self.documents[::-1])
+        assert ids(Document.objects.roots()) in (self.documents, self.documents[::-1])
+        assert_columns_are_right(Document)
         assert ids(Todo.objects.all()) in (self.todos, self.todos[::-1])
         entries = [(row.label, row.depth) for row in Entry.objects.in_tree_order()]
         assert entries in (

@@ -116,7 +116,8 @@ def test_a_sort_is_one_write_one_signal_and_one_audit_entry(
             sort_children(api, documents["p"])
     finally:
         post_save.disconnect(receive, Document)
-    assert (outline(Document), writes, len(changes)) == ("p(dc(x)ba)q", [4], 1)
+    # One write of the keys, and one of the order that documents store.
+    assert (outline(Document), writes, len(changes)) == ("p(dc(x)ba)q", [4, 5], 1)
     assert sorted(saved) == (list("abcd") if per_item else [])
     entry = LogEntry.objects.get()
     assert (entry.object_repr, entry.change_message) == (
