@@ -25,6 +25,7 @@ from ordering_app.api import (
     SortableViewSetMixin,
     TreeSortableFilterSet,
     TreeSortableViewSetMixin,
+    UndoViewSetMixin,
 )
 
 
@@ -50,7 +51,7 @@ class ColumnSerializer(SortableSerializerMixin, serializers.ModelSerializer[Colu
         fields = ["id", "name"]
 
 
-class ColumnViewSet(SortableViewSetMixin, viewsets.ModelViewSet[Column]):
+class ColumnViewSet(UndoViewSetMixin, SortableViewSetMixin, viewsets.ModelViewSet[Column]):
     """The columns of a kanban board."""
 
     queryset = Column.objects.all()
@@ -69,7 +70,7 @@ class CardFilter(SortableFilterSet):
         model = Card
 
 
-class CardViewSet(SortableViewSetMixin, viewsets.ModelViewSet[Card]):
+class CardViewSet(UndoViewSetMixin, SortableViewSetMixin, viewsets.ModelViewSet[Card]):
     """A list for each column, with cards that move between them."""
 
     queryset = Card.objects.all()
@@ -139,7 +140,7 @@ class RecordFilter(TreeSortableFilterSet):
         model = Record
 
 
-class RecordViewSet(TreeSortableViewSetMixin, viewsets.ModelViewSet[Record]):
+class RecordViewSet(UndoViewSetMixin, TreeSortableViewSetMixin, viewsets.ModelViewSet[Record]):
     """A tree for each of the caller's projects, with named orderings."""
 
     queryset = Record.objects.all()
@@ -239,6 +240,6 @@ router.register("songs", SongViewSet)
 urlpatterns = [
     path("token/", TokenView.as_view()),
     path("schema/", SpectacularAPIView.as_view(), name="schema"),
-    path("docs/", SpectacularSwaggerView.as_view(url_name="schema")),
+    path("docs/", SpectacularSwaggerView.as_view(url_name="schema"), name="api-docs"),
     *router.urls,
 ]

@@ -1,9 +1,10 @@
 from django.contrib import admin
 from django.urls import include, path
-from django.views.generic import RedirectView
+
+from example_project.front import FrontPage
 
 urlpatterns = [
-    path("", RedirectView.as_view(pattern_name="admin:index")),
+    path("", FrontPage.as_view(), name="front"),
     path("admin/", admin.site.urls),
     path("", include("example_project.dialects")),
     path("api/", include("example_project.api")),

@@ -38,7 +38,7 @@ def manage(transactional_db, tmp_path):
 def test_the_demo_loads_real_data_once_and_keeps_changes(manage):
     first = manage("demo", "--no-serve")
     assert "Loading documents" in first
-    assert "Log in at http://127.0.0.1:8000/admin/" in first
+    assert "Log in at http://127.0.0.1:8000/\n" in first
     password = re.search(r"Password: (\S+)\n", first)[1]
     change = (
         f"assert User.objects.get(username='demo').check_password({password!r});"

@@ -9,7 +9,7 @@ from django.core.exceptions import RequestDataTooBig, TooManyFieldsSent
 from rest_framework import exceptions
 from rest_framework.settings import api_settings
 
-from ordering_app.editing import BadArgument, is_conflict, ran_too_long
+from ordering_app.editing import BadArgument, ForeignAnchor, is_conflict, ran_too_long
 from ordering_app.editing.errors import gone
 from ordering_app.exceptions import CycleError, OrderingError, StaleOrder
 from ordering_app.models import Sortable
@@ -61,6 +61,20 @@ def as_api_error(error: Exception, model: type[Sortable] | None = None) -> Excep
     if isinstance(error, OrderingError):
         return invalid(str(error), code_of(error))
     return error
+
+
+def cause_of(error: Exception, answer: Exception) -> str | None:
+    """Name a refusal that our script words itself, as it looks like others in the body.
+
+    ``answer`` is what ``as_api_error()`` made of ``error``.
+    """
+    if not isinstance(answer, exceptions.APIException):
+        return None
+    if isinstance(answer, exceptions.NotAuthenticated) or str(answer).startswith("CSRF Failed"):
+        return "login"
+    if isinstance(error, ForeignAnchor) or "does_not_exist" in str(answer.get_codes()):
+        return "stale"
+    return "busy" if isinstance(answer, Busy) else None
 
 
 @contextmanager

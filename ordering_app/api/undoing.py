@@ -42,10 +42,9 @@ class UndoViewSetMixin(SortableViewSetMixin):
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         # The tree's mixin has actions too, and may come before or after this one.
-        actions: dict[str, type[bodies.Body]] = {"undo": StepBody, "redo": StepBody}
-        for base in reversed(cls.__mro__):
-            actions.update(vars(base).get("_reorder_actions", ()))
-        cls._reorder_actions = actions
+        others = (vars(base) for base in cls.__mro__ if not issubclass(base, UndoViewSetMixin))
+        actions = next(each["_reorder_actions"] for each in others if "_reorder_actions" in each)
+        cls._reorder_actions = {**actions, "undo": StepBody, "redo": StepBody}
         super().__init_subclass__(**kwargs)
 
     @action(detail=False, methods=["post"])

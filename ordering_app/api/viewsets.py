@@ -18,7 +18,7 @@ from rest_framework.serializers import BaseSerializer
 from ordering_app._django.urls import all_matches
 from ordering_app.api import bodies, lookups, sort_filters, tags
 from ordering_app.api.editors import ReorderPermissionMixin, RequestEditor, hide_parents
-from ordering_app.api.errors import PreconditionFailed, as_api_error
+from ordering_app.api.errors import PreconditionFailed, as_api_error, cause_of
 from ordering_app.api.listing import ListingMixin
 from ordering_app.api.nesting import NestedTreeSerializerMixin, levels_asked
 from ordering_app.api.placing import ListGuard, save_in_place, validate_into
@@ -172,7 +172,10 @@ class SortableViewSetMixin(bodies.StrictInputMixin, ReorderPermissionMixin, List
         return serializer
 
     def handle_exception(self, exc: Exception) -> Response:
-        return super().handle_exception(as_api_error(exc, self._written))
+        error = as_api_error(exc, self._written)
+        if self._posted_action in self._reorder_actions and (cause := cause_of(exc, error)):
+            self.headers["Ordering-Refusal"] = cause
+        return super().handle_exception(error)
 
     # If-Match on DRF's own writes.
 

@@ -75,6 +75,10 @@ def test_it_goes_on_either_side_of_the_trees_mixin_and_needs_no_add_permission(s
         permission_classes=[permissions.DjangoModelPermissions],
     )
     accepted(client.post(f"/rows/{nodes['a'].pk}/sort-children/", {"field": "name"}))
+    tree = [{"id": nodes["c"].pk}, {"id": nodes["b"].pk}]
+    accepted(client.post("/rows/reorder/", {"tree": tree, "parent": nodes["a"].pk}))
+    accepted(undo(client))
+    assert outline(Node) == "a(bc)"
     assert accepted(undo(client))["lists"] == [{"parent": nodes["a"].pk}]
     assert outline(Node) == "a(cb)"
 

@@ -36,7 +36,7 @@ class Command(BaseCommand):
                 user.save()
         base_url = f"http://127.0.0.1:{port}"
         self.stdout.write("\n".join(["", *tour.lines(user, base_url), "", ""]))
-        self.stdout.write(self.style.SUCCESS(f"Log in at {base_url}/admin/"))
+        self.stdout.write(self.style.SUCCESS(f"Log in at {base_url}/"))
         self.stdout.write(f"Username: demo\nPassword: {hint}\n\n")
         self.stdout.flush()
         if not no_serve:

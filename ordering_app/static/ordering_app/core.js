@@ -8,7 +8,7 @@
     /** Return a translated string, with its %(name)s placeholders filled in. */
     function text(name, values = {}) {
         const string = "count" in values ? plural(strings[name], values.count) : strings[name];
-        return string.replace(/%\((\w+)\)s/g, (match, key) => {
+        return string.replace(/%\((\w+)\)[sd]/g, (match, key) => {
             const value = String(values[key]);
             // Unless isolated, text of the other direction pulls its neighbours around.
             return RIGHT_TO_LEFT.test(string + value) ? `\u2068${value}\u2069` : value;
@@ -44,6 +44,9 @@
 
     /** Say something to a screen reader. A new node is read even if its text is not new. */
     function announce(message) {
+        if (!liveRegion.isConnected) {
+            document.body.append(liveRegion); // A script has replaced all that the body held.
+        }
         liveRegion.replaceChildren(create("p", {}, message));
     }
 

@@ -68,7 +68,8 @@
             }
             target.row.elements[0].scrollIntoView({ block: "nearest" });
             move.aim(target);
-            announce(move.refusal || text(target.where, { name: target.row.name }));
+            const place = target.said ?? text(target.where, { name: target.row.name });
+            announce(move.refusal || place);
         }
 
         surface.element.addEventListener("keydown", (event) => {
@@ -77,7 +78,10 @@
             if (!row) {
                 return;
             }
-            const target = move && step(move, event.key);
+            let target = move && step(move, event.key);
+            if (move && surface.layout) {
+                target = surface.layout.step(move, event.key, gapOf(move), target);
+            }
             if (event.key === " " || (event.key === "Enter" && (move || !surface.choose))) {
                 if (!event.repeat) {
                     move ? finish("drop") : pickUp(row);
@@ -116,9 +120,35 @@
         };
         surface.element.addEventListener("click", click, { capture: true });
 
-        surface.element.addEventListener("focusout", () => finish("cancel"));
-        surface.element.addEventListener("pointerdown", () => finish("cancel"));
+        // A handle that is replaced may lose the focus without a "focusout".
+        for (const type of ["focusout", "focusin", "pointerdown"]) {
+            surface.element.addEventListener(type, () => finish("cancel"));
+        }
     }
 
-    window.orderingApp.enableKeyboard = enableKeyboard;
+    /** Return "undo" or "redo", if a key press asks for one. */
+    function wayOf({ key = "", code = "", shiftKey, altKey, ctrlKey, metaKey }) {
+        // On a keyboard of another script, shortcuts go by where the key is, not by its letter.
+        // Dvorak and its like have Latin letters or punctuation there, and go by those.
+        const letter = /^[a-z;',.]$/i.test(key) ? key : code.replace("Key", "");
+        const way = { z: shiftKey ? "redo" : "undo", y: "redo" }[letter.toLowerCase()];
+        return (ctrlKey || metaKey) && !altKey ? way : undefined;
+    }
+
+    /** Call `take("undo")` or `take("redo")` on their keys. It returns false to let a key pass. */
+    function enableUndoKeys(take) {
+        document.addEventListener("keydown", (event) => {
+            const way = wayOf(event);
+            const typing = event.target.closest(
+                "input:not([type=checkbox]), textarea, select, [contenteditable], " +
+                    "dialog:not(:has([data-ordering-url]))",
+            );
+            const holding = document.querySelector(".ordering-marker");
+            if (way && !typing && !holding && take(way) !== false) {
+                event.preventDefault();
+            }
+        });
+    }
+
+    Object.assign(window.orderingApp, { enableKeyboard, enableUndoKeys });
 }

@@ -2,12 +2,16 @@
 //
 // A surface is what rows are dragged on. It has `element`, `outline`, `rowOf(handle)`,
 // `blockOf(row)` and `drop(block, target)`, and may have `choose(row)`, `linger(row)`
-// and `refuse(reason)`.
+// and `refuse(reason)`. If its rows are not all in one column, it also has a `layout`, such as
+// the one in layout.js.
 "use strict";
 {
     const { announce, create, isRightToLeft, text } = window.orderingApp;
 
     function boxOf(row) {
+        if (row.box) {
+            return row.box();
+        }
         const boxes = row.elements.map((element) => element.getBoundingClientRect());
         return { top: boxes[0].top, bottom: boxes.at(-1).bottom };
     }
@@ -63,6 +67,7 @@
                 left: `${left}px`,
                 width: `${right - left}px`,
             });
+            this.surface.layout?.fitMarker(marker, target);
         }
 
         drop() {
@@ -72,7 +77,7 @@
             const stands = target && [target.row, ...block].every((row) => row.parent);
             const refusal = stands && surface.outline.refusal(block, target);
             if (refusal) {
-                (surface.refuse ?? announce)(text("notMoved", { reason: refusal }));
+                (surface.refuse ?? announce).call(surface, text("notMoved", { reason: refusal }));
             } else if (!stands || surface.outline.changesNothing(block, target)) {
                 announce(text("stayed"));
             } else {

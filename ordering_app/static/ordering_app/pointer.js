@@ -58,11 +58,17 @@
         return move.block.includes(row) ? null : { row, where: "after" };
     }
 
+    /** Return how hard a pointer at `at` pulls towards `start` (to -1) or `end` (to 1). */
+    function pullAt(at, start, end) {
+        const past = Math.min(at - start - SCROLL_EDGE, 0) || Math.max(at - end + SCROLL_EDGE, 0);
+        return Math.max(-1, Math.min(past / SCROLL_EDGE, 1));
+    }
+
     class Drag {
         constructor(surface, row, start) {
             this.move = new Move(surface, row);
             this.start = this.pointer = start;
-            this.scroller = scrollerOf(surface.element);
+            this.scroller = surface.layout ? null : scrollerOf(surface.element);
             this.reason = create("small");
             this.ghost = create("div", { class: "ordering-ghost" }, this.move.name, this.reason);
             document.body.append(this.ghost);
@@ -76,7 +82,9 @@
             const { ghost, move } = this;
             const rtl = isRightToLeft();
             const before = move.target;
-            move.aim(targetAt(move, y, (this.start.clientX - x) * (rtl ? -1 : 1)));
+            const { layout } = move.surface;
+            const inColumn = () => targetAt(move, y, (this.start.clientX - x) * (rtl ? -1 : 1));
+            move.aim(layout ? layout.targetAt(move, x, y, inColumn) : inColumn());
             this.reason.textContent = move.refusal;
             document.documentElement.classList.toggle("ordering-refused", Boolean(move.refusal));
             const room = document.documentElement.clientWidth - ghost.offsetWidth;
@@ -93,25 +101,25 @@
             }
         }
 
-        /** Scroll while the pointer is near an edge that has rows beyond it. */
         tick(previous, now) {
+            const reach = SCROLL_SPEED * Math.min(now - previous, 50);
+            const distance = (at, start, end) => pullAt(at, start, end) * reach;
+            (this.move.surface.layout ?? this).scroll(this.pointer, distance);
+            this.follow(this.pointer);
+            this.frame = requestAnimationFrame((time) => this.tick(now, time));
+        }
+
+        /** Scroll while the pointer is near an edge that has rows beyond it. */
+        scroll({ clientY }, distance) {
             const { scroller } = this;
             const whole = scroller === document.scrollingElement;
             const view = whole ? { top: 0, bottom: innerHeight } : scroller.getBoundingClientRect();
-            const top = Math.max(view.top, 0) + SCROLL_EDGE;
-            const bottom = Math.min(view.bottom, innerHeight) - SCROLL_EDGE;
+            const [top, bottom] = [Math.max(view.top, 0), Math.min(view.bottom, innerHeight)];
             const rows = this.move.surface.element.getBoundingClientRect();
-            const y = this.pointer.clientY;
-            let pull = 0;
-            if (y < top && rows.top < top) {
-                pull = Math.max(y - top, -SCROLL_EDGE);
-            } else if (y > bottom && rows.bottom > bottom) {
-                pull = Math.min(y - bottom, SCROLL_EDGE);
+            const by = distance(clientY, top, bottom);
+            if (by < 0 ? rows.top < top + SCROLL_EDGE : rows.bottom > bottom - SCROLL_EDGE) {
+                scroller.scrollBy({ top: by, behavior: "instant" });
             }
-            const distance = (pull / SCROLL_EDGE) * SCROLL_SPEED * Math.min(now - previous, 50);
-            scroller.scrollBy({ top: distance, behavior: "instant" });
-            this.follow(this.pointer);
-            this.frame = requestAnimationFrame((time) => this.tick(now, time));
         }
 
         end() {

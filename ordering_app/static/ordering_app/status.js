@@ -1,7 +1,7 @@
 // What the page says about the last change, and the buttons that undo and redo.
 "use strict";
 {
-    const { announce, recall, remember, text } = window.orderingApp;
+    const { announce, enableUndoKeys, recall, remember, text } = window.orderingApp;
 
     const CARRIED = `ordering_app.status:${location.pathname}`;
 
@@ -62,15 +62,6 @@
         }
     }
 
-    /** Return "undo" or "redo", if a key press asks for one. */
-    function wayOf({ key = "", code = "", shiftKey, altKey, ctrlKey, metaKey }) {
-        // On a keyboard of another script, shortcuts go by where the key is, not by its letter.
-        // Dvorak and its like have Latin letters or punctuation there, and go by those.
-        const letter = /^[a-z;',.]$/i.test(key) ? key : code.replace("Key", "");
-        const way = { z: shiftKey ? "redo" : "undo", y: "redo" }[letter.toLowerCase()];
-        return (ctrlKey || metaKey) && !altKey ? way : undefined;
-    }
-
     /** Call `action` when the link of this name, among the page's tools, is pressed. */
     function tool(name, action) {
         const link = document.querySelector(`[data-ordering-tool=${name}]`);
@@ -90,17 +81,7 @@
         constructor(next, take) {
             this.tools = ["undo", "redo"].map((way) => [way, tool(way, () => take(way))]);
             this.update(next);
-            document.addEventListener("keydown", (event) => {
-                const way = wayOf(event);
-                const typing = event.target.closest(
-                    "input:not([type=checkbox]), textarea, select, [contenteditable], dialog",
-                );
-                const holding = document.querySelector(".ordering-marker");
-                if (way && !typing && !holding) {
-                    event.preventDefault();
-                    take(way);
-                }
-            });
+            enableUndoKeys(take);
         }
 
         update(next) {

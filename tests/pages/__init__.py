@@ -1,0 +1,1 @@
+"""Dragging on a site's own pages."""
