@@ -42,6 +42,17 @@ def _counting(totals):
     totals["rows"] += getattr(connection.connection, "total_changes", 0) - before
 
 
+def once(work, who, call):
+    """Return the result of a single call, for work that takes too long to prepare again."""
+    totals = {"statements": 0, "rows": 0}
+    gc.collect()
+    with _counting(totals):
+        start = time.perf_counter()
+        call()
+        ms = (time.perf_counter() - start) * 1000
+    return {"work": work, "who": who, "ms": ms, "statements": totals["statements"]}
+
+
 def race(work, contenders, rounds=ROUNDS):
     """Return a result for each of ``{name: (steps, samples per round)}``.
 

@@ -3,11 +3,11 @@
 import random
 from functools import partial
 
-from django.db import transaction
+from django.db import connection, transaction
 
 from benchmarks.app import models
 from benchmarks.contenders import TREES, grow, store_tree
-from benchmarks.timing import US, load, race
+from benchmarks.timing import US, load, once, race
 
 BEARD = "treebeard MP"
 
@@ -93,24 +93,11 @@ def sorted_inserts(package, size):
         assert names == (added if model is models.Node else sorted(added)), model
 
 
-def deletes(package, children, related=None):
-    model, size = package.model, sum(map(len, children.values())) - 1
-    while True:
-        store_tree(package, children)
-        expected = {model._meta.label: size}
-        if related:
-            load(related, [related(folder_id=3 + 2 * n) for n in range(size // 2 - 1)])
-            expected[related._meta.label] = size // 2 - 1
-        _total, counts = yield model.objects.get(pk=1).delete
-        assert counts == expected, counts
-        assert [row.pk for row in model.objects.all()] == [2]
-
-
 def whole_trees():
     children = grow(10, 10, 10, 10)
     loaded = {US: models.Node, "a plain bulk_create": models.PlainNode, BEARD: models.PathNode}
     yield from race(
-        "Load 11,110 new nodes", {name: (loads(m, children), 1) for name, m in loaded.items()}
+        "Load 11,110 new nodes", {name: (loads(m, children), 1) for name, m in loaded.items()}, 3
     )
 
     # The two contenders share a table, so they cannot take turns.
@@ -127,19 +114,36 @@ def whole_trees():
     yield from race("Insert into 10,000 sorted siblings", contenders, 1)
 
 
-def large_deletes():
-    # A root with 100,000 nodes in its subtree, and another root that must stay.
-    children = {None: [1, 2]}
+def time_delete(work, who, package, related=None, bare=False):
+    """Delete a root with 100,000 nodes in its subtree. Another root must stay."""
+    model, children = package.model, {None: [1, 2]}
     for pk in range(3, 100_002):
         children.setdefault(1 if pk < 13 else (pk - 3) // 10 + 2, []).append(pk)
-    cases = {
-        "Delete 100,000 nodes with 50,000 related rows": {
-            US: (TREES[US]._replace(model=models.Folder), children, models.File),
-            BEARD: (TREES[BEARD]._replace(model=models.PathFolder), children, models.PathFile),
-        },
-        "Delete 100,000 nodes of a model that nothing refers to": {
-            name: (TREES[name], children) for name in (US, BEARD)
-        },
-    }
-    for work, contenders in cases.items():
-        yield from race(work, {name: (deletes(*each), 1) for name, each in contenders.items()}, 1)
+    store_tree(package, children)
+    expected = {model._meta.label: 100_000}
+    if related:
+        load(related, [related(folder_id=3 + 2 * n) for n in range(50_000)])
+        expected[related._meta.label] = 50_000
+    root = model.objects.get(pk=1)
+
+    def delete():
+        if bare:
+            connection.cursor().execute(f"DELETE FROM {model._meta.db_table} WHERE id <> 2")
+        else:
+            assert root.delete()[1] == expected
+
+    result = once(work, who, delete)
+    assert [row.pk for row in model.objects.all()] == [2]
+    return result
+
+
+def large_deletes():
+    ours, beard = TREES[US], TREES[BEARD]
+    work = "Delete 100,000 nodes with 50,000 related rows"
+    yield time_delete(work, US, ours._replace(model=models.Folder), models.File)
+    yield time_delete(work, BEARD, beard._replace(model=models.PathFolder), models.PathFile)
+    # The database checks the foreign key to the parent for each row. Treebeard has no such key.
+    work = "Delete 100,000 nodes that no model refers to"
+    yield time_delete(work, US, ours)
+    yield time_delete(work, "one bare DELETE", ours, bare=True)
+    yield time_delete(work, BEARD, beard)
