@@ -141,9 +141,8 @@ def test_the_values_follow_the_applied_migrations_part_way_and_backwards(project
     start(project, PLAIN)
     with project.version(PLAIN + DEPTH + PATH):
         project.make("columns")
-    altered = ALL.replace("DepthField()", "DepthField(start=1)").replace(
-        "uni", "separator='.', uni"
-    )
+    altered = ALL.replace("DepthField()", "DepthField(start=1)")
+    altered = altered.replace("unique=True", "unique=True, separator='.'")
     with project.version(altered) as models:
         project.make("altered")
         migrate(APP, "0002")

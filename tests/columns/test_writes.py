@@ -99,10 +99,9 @@ def test_a_stale_instance_saves_no_old_value(rows):
 
 
 def test_a_move_writes_only_its_subtree(rows):
-    before = dict(Doc.objects.values_list("name", "tree_order"))
-    rows["e"].move_to(0)
-    after = dict(Doc.objects.values_list("name", "tree_order"))
-    assert [name for name in before if before[name] != after[name]] == ["e"]
+    with rows_written(Doc) as written:
+        rows["f"].move_to(0)
+    assert written == [1, 2]  # Its key, and then the columns of f and g.
 
 
 def test_an_edit_of_another_field_takes_no_lock(rows, django_assert_num_queries):

@@ -68,8 +68,8 @@ def _descendants(store: Store, pks: Collection[Pk]) -> Relatives:
     return Relatives(store.shape.model, start, down=True)
 
 
-def _read_among(store: Store, nodes: Relatives) -> list[Node]:
-    sql, params = nodes.as_sql(None, store.connection)  # type: ignore[arg-type]
+def _read_subtrees(store: Store, pks: Collection[Pk]) -> list[Node]:
+    sql, params = _descendants(store, pks).as_sql(None, store.connection)  # type: ignore[arg-type]
     among = walks_of(store.connection, store.shape).leading(sql[1:-1])
     return read(store, (f"t.{store.names.pk} {among}", list(params)))
 
@@ -85,8 +85,8 @@ def derive(store: Store, nodes: Sequence[Node]) -> dict[Pk, Values]:
     for node in nodes:
         children[node.list[0]].append(node)
     if outside := children.keys() - links - {None}:
-        above = Relatives(shape.model, Several(shape.link, list(outside)), down=False)
-        for node in _read_among(store, above):
+        above = store.walking(shape.link, store.backend.among(shape.link, outside), down=False)
+        for node in read(store, above):
             if node.link not in links:
                 links.add(node.link)
                 children[node.list[0]].append(node)
@@ -107,9 +107,9 @@ def derive(store: Store, nodes: Sequence[Node]) -> dict[Pk, Values]:
 
 def renew(store: Store, pks: Collection[Pk], *, untie: bool = True) -> dict[Pk, Values]:
     """Store the right values in the subtrees of some nodes, and return them."""
-    nodes = _read_among(store, _descendants(store, pks))
+    nodes = _read_subtrees(store, pks)
     if untie and (respaced := _untie(store, nodes)):
-        nodes = _read_among(store, _descendants(store, {*pks, *respaced}))
+        nodes = _read_subtrees(store, {*pks, *respaced})
     return _store(store, nodes)
 
 
@@ -132,9 +132,12 @@ def _untie(store: Store, nodes: Sequence[Node]) -> Collection[Pk]:
 
 def _store(store: Store, nodes: Sequence[Node]) -> dict[Pk, Values]:
     values = derive(store, nodes)
-    stale = {node.pk: node for node in nodes if values[node.pk] != node.stored}
-    if stale:  # Written from the top down, a subtree's rows lie together on PostgreSQL.
-        _write(store, [stale[pk] for pk in values if pk in stale], values)
+    if stale := [node for node in nodes if values[node.pk] != node.stored]:
+        if order := store.shape.column("order"):
+            # Written in order, rows fill the index's pages, and lie together on PostgreSQL.
+            at = store.shape.columns.index(order)
+            stale.sort(key=lambda node: values[node.pk][at] or "")
+        _write(store, stale, values)
     return values
 
 
@@ -187,7 +190,7 @@ def validate(
     """Raise what saving an instance in a list would, with the values ``changed``. Write nothing."""
     shape = store.shape
     pks = [] if instance.pk is None else [shape.pk_of(instance)]
-    nodes = _read_among(store, _descendants(store, pks)) if pks else []
+    nodes = _read_subtrees(store, pks) if pks else []
     own = next((node for node in nodes if node.pk == shape.pk_of(instance)), None)
     nothing = (None,) * len(shape.columns)
     sources = list(nothing if own is None else own.sources)
