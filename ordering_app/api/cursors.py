@@ -88,7 +88,8 @@ class _InOrder(CursorPagination):
             return None
         sent = request.query_params.get(self.cursor_query_param)
         if sent and ":" not in sent:  # DRF's own cursor, which release 0.1 gave out.
-            if not is_stored_order(self.get_ordering(request, queryset, view), queryset):
+            terms = self.get_ordering(request, queryset, cast("APIView", view))
+            if not is_stored_order(terms, queryset):
                 with suppress(FieldError, ValueError):
                     return super().paginate_queryset(queryset, request, view)
             raise NotFound(self.invalid_cursor_message)

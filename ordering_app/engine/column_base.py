@@ -8,7 +8,10 @@ from django.db import models
 
 from ordering_app.exceptions import InvalidMove
 
-_Field = models.Field[Any, Any] if TYPE_CHECKING else models.Field
+if TYPE_CHECKING:
+    _Field = models.Field[Any, Any]
+else:
+    _Field = models.Field
 
 
 class ColumnLimit(InvalidMove):
@@ -28,7 +31,8 @@ class StoredColumn(_Field):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         # It is NULL from the migration that adds it until ``migrate`` ends.
-        super().__init__(*args, **kwargs | {"null": True, "blank": True, "editable": False})
+        kwargs.update(null=True, blank=True, editable=False)
+        super().__init__(*args, **kwargs)
 
     def deconstruct(self) -> Any:
         name, path, args, kwargs = super().deconstruct()

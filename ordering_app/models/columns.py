@@ -14,9 +14,11 @@ from ordering_app.engine.column_base import ColumnLimit, StoredColumn
 from ordering_app.engine.shape import KEY
 
 if TYPE_CHECKING:
-    _Integer, _Text = models.IntegerField[Any, int], models.CharField[Any, str]
+    _Integer = models.IntegerField[Any, int]
+    _Text = models.CharField[Any, str]
 else:
-    _Integer, _Text = models.IntegerField, models.CharField
+    _Integer = models.IntegerField
+    _Text = models.CharField
 
 #: 85 ASCII characters, in order. None needs escaping in SQL, in a LIKE pattern or in JSON.
 _DIGITS = [digit for digit in map(chr, range(33, 126)) if digit not in "\"%'\\_"][:85]

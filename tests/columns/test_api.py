@@ -1,6 +1,8 @@
 """Serializers and viewsets show the stored depth and path, and never the stored order."""
 
 import base64
+import json
+import types
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
@@ -8,8 +10,9 @@ from django_filters.rest_framework import DjangoFilterBackend
 from drf_spectacular.generators import SchemaGenerator
 from rest_framework import filters, serializers
 
-from ordering_app.api import NestedTreeSerializerMixin
+from ordering_app.api import NestedTreeSerializerMixin, dialects
 from tests.api.conftest import serve
+from tests.api.dialects.support import client_for
 from tests.api.serving import (
     accepted,
     cursors,
@@ -22,6 +25,7 @@ from tests.api.serving import (
 from tests.api.test_cursors import both_ways
 from tests.columns.columnapp.models import Doc, Wiki
 from tests.columns.helpers import assert_columns_are_right
+from tests.factories import UserFactory
 from tests.helpers import make_tree
 
 __all__ = ["serve"]
@@ -116,3 +120,19 @@ def test_cursors_go_depth_first_without_holding_the_order(serve, rows, ordering,
     assert ":" in cursor  # It is ours. DRF's own is the value, in Base64.
     own = base64.b64encode(b"o=1").decode()
     refused(client.get(f"/rows/{query or '?'}&cursor={own}"), 404)
+
+
+def test_a_dialect_shows_fresh_paths_and_neither_shows_nor_filters_the_order(settings, rows):
+    options = {"queryset": Doc.objects.all(), "serializer_class": SERIALIZERS["plain"]}
+    view = type("Docs", (dialects.BaasixViewSet,), {"collection": "docs", **options})
+    settings.ROOT_URLCONF = urls = types.ModuleType("urls")
+    urls.urlpatterns = dialects.dialect_urls(view)
+    client = client_for(UserFactory(is_superuser=True))
+    rows["b"].move_under(rows["f"])
+    accepted(client.post("/utils/sort/docs", {"item": rows["b"].pk, "to": rows["g"].pk}))
+    items = accepted(client.get("/items/docs"))["data"]
+    assert "f/b/c" in [item["url"] for item in items]
+    assert not any("tree_order" in item for item in items)
+    by_order = json.dumps({"tree_order": {"gt": "K"}})
+    assert "is not one of" in refused(client.get("/items/docs", {"filter": by_order}))
+    assert_columns_are_right(Doc)

@@ -64,8 +64,8 @@ def _is_stored(store: Store) -> bool:
         return False
     with connection.cursor() as cursor:
         stored = {column.name for column in introspection.get_table_description(cursor, table)}
-    needed = (shape.key, *shape.list_fields, *filter(None, shape.column_sources), *shape.columns)
-    return {field.column for field in needed} <= stored
+    needed = (shape.key, *shape.list_fields, *shape.column_sources, *shape.columns)
+    return {field.column for field in needed if field} <= stored
 
 
 def _fill(store: Store, *, everything: bool) -> None:

@@ -19,7 +19,7 @@ from ordering_app.engine.storage import versions
 from ordering_app.engine.storage.locks import Locks
 from ordering_app.engine.storage.querysets import having
 from ordering_app.engine.storage.store import Store
-from ordering_app.engine.types import Group, ListId, Pk, Place, under
+from ordering_app.engine.types import Action, Group, ListId, Pk, Place, under
 from ordering_app.engine.writing import columns, gaps, keeping_sorted, ordering_rows, rules, saves
 from ordering_app.engine.writing.changes import Plan
 from ordering_app.engine.writing.operation import Operation
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 class _Repair(Operation):
     """Writes whatever ``look`` plans under the lock, and asks no rule."""
 
-    action = "move"
+    action: Action = "move"
     chooses_order = False
 
     def __init__(self, store: Store, lists: Collection[ListId], look: Callable[[], Plan]) -> None:
