@@ -208,6 +208,13 @@ class TestMaxLevels:
             write(rows)
         assert outline(Menu) == "a(b(c))d(e)"
 
+    @pytest.mark.django_db(transaction=True)
+    def test_of_two_concurrent_moves_that_fit_only_alone_one_is_refused(self):
+        r = make_tree(Menu, "a(x)bc")
+        errors = in_threads(lambda: r["a"].move_under(r["b"]), lambda: r["b"].move_under(r["c"]))
+        assert [isinstance(error, InvalidMove) for error in errors] == [True]
+        assert outline(Menu) in ("b(a(x))c", "a(x)c(b)")
+
     def test_it_judges_the_tree_that_an_outline_ends_with(self):
         r = make_tree(Menu, "a(b(c))d")
         Menu.objects.reorder_tree([{"id": r["d"], "children": [{"id": r["a"]}, {"id": r["b"]}]}])
