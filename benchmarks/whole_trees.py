@@ -97,7 +97,7 @@ def whole_trees():
     children = grow(10, 10, 10, 10)
     loaded = {US: models.Node, "a plain bulk_create": models.PlainNode, BEARD: models.PathNode}
     yield from race(
-        "Load 11,110 new nodes", {name: (loads(m, children), 1) for name, m in loaded.items()}, 3
+        "Load 11,110 new nodes", {name: (loads(m, children), 1) for name, m in loaded.items()}
     )
 
     # The two contenders share a table, so they cannot take turns.
