@@ -2,7 +2,9 @@
 
 A rule about stored rows that move belongs in ``check()``, and one about new rows in
 ``check_new()``. Neither writes, so a form also calls them, to try a change without making it.
-A form tries a position only where a rule can refuse one: see ``editing.placing.check()``.
+Two callers try less, to save queries, and would need telling about a new rule: a form tries a
+position only where a rule can refuse one (``editing/placing.py``), and the admin's dialog asks
+only the veto about the places that it offers (``admin/places.py``).
 
 ``keep_sorted_by`` needs the rows to be written first, and is in ``keeping_sorted.py``.
 ``update()``, fixtures and repairs obey none of these rules.
