@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from django.db import transaction
@@ -85,10 +86,9 @@ class UndoViewSetMixin(SortableViewSetMixin):
         if step is None:
             message = _("There is nothing to redo.") if redo else _("There is nothing to undo.")
             raise Conflict(message, "no_step")
-        try:
+        result = None
+        with suppress(Overtaken, *gone(editor.model)):
             result = steps.apply(step, lambda: turn == 0, self._permit_into)
-        except (Overtaken, *gone(editor.model)):
-            result = None
         if result and result.change:
             return self._step_taken(editor, step, result)
         # The step may have been dropped. Under ATOMIC_REQUESTS, DRF's handler would roll that

@@ -33,10 +33,14 @@
         if (body.parent) {
             return text("noParent");
         }
-        if (cause === "stale" || status === 404 || status === 409) {
+        if (cause === "stale" || status === 404) {
             return `${text("changed")} ${text("reload")}`;
         }
-        return cause === "busy" ? text("busy") : messagesIn(body).join(" ");
+        const said = messagesIn(body).join(" ");
+        if (status === 409) {
+            return `${said} ${text("reload")}`; // A step is overtaken, taken or no longer kept.
+        }
+        return cause === "busy" ? text("busy") : said;
     }
 
     /** Return {status, step}, where `step` undoes the change, or {status, message} on a failure. */
