@@ -171,6 +171,7 @@ def test_back_shows_the_stored_order(site, visit):
     site(f'{LIST}<a href="/other/">Away</a>')
     make(Item, "ab")
     screen = visit()
+    screen.page.reload()  # The first answer set the CSRF cookie, so its copy would not be used.
     screen.drag("a", "after", "b")
     screen.heard(1)
     screen.page.get_by_text("Away").click()
