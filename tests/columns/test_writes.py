@@ -2,6 +2,7 @@
 
 import json
 import random
+from contextlib import suppress
 from functools import partial
 from io import StringIO
 
@@ -160,6 +161,8 @@ class TestLimits:
         with pytest.raises(InvalidMove, match="same url") as caught:
             rows["b"].move_under(rows["d"])
         assert isinstance(caught.value, IntegrityError)
+        with pytest.raises(InvalidMove, match="same url"):
+            Route.objects.bulk_create([Route(name="d")], ignore_conflicts=True)
         assert urls(Route) == "a a/b a/b/c d d/b/c"
 
     def test_the_order_holds_a_hundred_levels(self):
@@ -280,3 +283,26 @@ def test_concurrent_writers_leave_them_right(rows):
 
     assert in_threads(*(partial(write, seed) for seed in range(6))) == []
     assert_columns_are_right(Doc)
+
+
+@pytest.mark.django_db(transaction=True)
+def test_concurrent_writers_across_groups_keep_unique_paths_right(board, other_board):
+    pks = [
+        row.pk
+        for each in (board, other_board)
+        for row in make_tree(Wiki, "a(b(c))b", board=each).values()
+    ]
+    done = []
+
+    def write(seed):
+        rng = random.Random(seed)
+        for _step in range(8):
+            node, other = (Wiki.objects.get(pk=pk) for pk in rng.sample(pks, 2))
+            move = partial(node.move_under, other, into={"board": other.board_id})
+            # A clash, a cycle, or a parent that has just left its group.
+            with suppress(InvalidMove):
+                done.append(rng.choice([move, partial(save, node, name=rng.choice("abcd"))])())
+
+    assert in_threads(*(partial(write, seed) for seed in range(6))) == []
+    assert any(done)
+    assert_columns_are_right(Wiki)
