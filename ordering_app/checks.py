@@ -16,7 +16,7 @@ from ordering_app._django import declaring
 from ordering_app._django.own_columns import over_own_columns
 from ordering_app.conf import DEFAULTS
 from ordering_app.engine.column_base import StoredColumn
-from ordering_app.engine.shape import KEY, Shape, after_move_of, declared, shape_of
+from ordering_app.engine.options import KEY, OrderOptions, after_move_of, declared, options_of
 from ordering_app.engine.types import AnyQuerySet
 from ordering_app.engine.writing import keeping_sorted
 from ordering_app.managers import SortableQuerySet, TreeSortableQuerySet
@@ -59,34 +59,34 @@ def _error(model: type[models.Model], number: int, problem: str, hint: str) -> E
 
 def _check_model(model: type[Sortable]) -> Iterator[CheckMessage]:
     try:
-        shape = shape_of(model)
+        options = options_of(model)
     except ImproperlyConfigured as error:
         hint = 'Set it to a field name or a tuple of them, such as order_with_respect_to = "board".'
         yield _error(model, 2, str(error), hint)
         return
-    yield from _check_manager(model, shape)
-    yield from _check_columns(model, shape)
-    if model is shape.model:
-        yield from _check_table(model, shape)
+    yield from _check_manager(model, options)
+    yield from _check_columns(model, options)
+    if model is options.model:
+        yield from _check_table(model, options)
         yield from _check_databases(model)
-        yield from _check_rules(model, shape)
+        yield from _check_rules(model, options)
         return
-    holder = shape.model._meta.label
+    holder = options.model._meta.label
     rules = [name for name in _RULES if declared(model, name) is not None]
     rules += ["after_move"] if after_move_of(model) else []
     for name in ("order_with_respect_to", "validate_move", *rules):
-        if inspect.getattr_static(model, name) != inspect.getattr_static(shape.model, name, None):
+        if inspect.getattr_static(model, name) != inspect.getattr_static(options.model, name, None):
             problem = f"Its {name} has no effect, because it shares the lists of {holder}."
             yield _error(model, 3, problem, f"Define {name} on {holder}.")
 
 
-def _check_manager(model: type[Sortable], shape: Shape) -> Iterator[CheckMessage]:
+def _check_manager(model: type[Sortable], options: OrderOptions) -> Iterator[CheckMessage]:
     manager = model._default_manager
     try:
         rows: AnyQuerySet = manager.get_queryset()
     except Exception:  # A tenant's manager may refuse to work outside a request.
         rows = declaring.bare_queryset(manager)
-    wanted = TreeSortableQuerySet if shape.is_tree else SortableQuerySet
+    wanted = TreeSortableQuerySet if options.is_tree else SortableQuerySet
     if not isinstance(rows, wanted):
         name = wanted.__name__
         yield _error(
@@ -97,7 +97,7 @@ def _check_manager(model: type[Sortable], shape: Shape) -> Iterator[CheckMessage
             f"or your manager from {name.replace('QuerySet', 'Manager')}.",
         )
     ordering = declaring.ordering_of(rows)
-    if model is shape.model and ordering and not _follows_keys(shape, ordering):
+    if model is options.model and ordering and not _follows_keys(options, ordering):
         yield Warning(
             f"Its rows come ordered by {list(ordering)}, so moves will not show.",
             "Remove Meta.ordering, and any order_by() of the default manager; "
@@ -107,69 +107,74 @@ def _check_manager(model: type[Sortable], shape: Shape) -> Iterator[CheckMessage
         )
 
 
-def _follows_keys(shape: Shape, ordering: Sequence[object]) -> bool:
+def _follows_keys(options: OrderOptions, ordering: Sequence[object]) -> bool:
     """Tell whether an ordering goes by the key, after any of the fields that make the list."""
-    constant = {*shape.list_attnames, *(field.name for field in shape.list_fields)}
+    constant = {*options.list_attnames, *(field.name for field in options.list_fields)}
     for term in ordering:
         expression = getattr(term, "expression", term)
         name = str(getattr(expression, "name", expression)).removeprefix("-")
         if name.partition("__")[0] not in constant:
-            return name == KEY or name == getattr(shape.column("order"), "name", None)
+            return name == KEY or name == getattr(options.column("order"), "name", None)
     return False
 
 
-def _check_table(model: type[Sortable], shape: Shape) -> Iterator[CheckMessage]:
+def _check_table(model: type[Sortable], options: OrderOptions) -> Iterator[CheckMessage]:
     if model._meta.order_with_respect_to:
         problem = "Meta.order_with_respect_to is Django's own, separate order."
         yield _error(model, 5, problem, "Move the line out of Meta, into the model's body.")
-    if isinstance(shape.pk, models.CompositePrimaryKey | models.BinaryField):
+    if isinstance(options.pk, models.CompositePrimaryKey | models.BinaryField):
         hint = "Use another primary key, and a UniqueConstraint in place of this one."
         yield _error(model, 6, "Composite and binary primary keys are not supported.", hint)
-    parent = shape.parent if shape.is_tree else None
+    parent = options.parent if options.is_tree else None
     if parent and not (parent.many_to_one and parent.null and parent.related_model is model):
         hint = 'Define it as ForeignKey("self", null=True, blank=True, ...), or leave it out.'
         yield _error(model, 7, "'parent' is not a nullable foreign key to this model.", hint)
-    for fields in shape.unique_sets(shape.key):
-        if missing := [field.name for field in shape.list_fields if field not in fields]:
+    for fields in options.unique_sets(options.key):
+        if missing := [field.name for field in options.list_fields if field not in fields]:
             problem = f"A unique constraint on {KEY!r} spans several lists, whose keys may repeat."
             yield _error(model, 8, problem, f"Add {' and '.join(missing)} to the constraint.")
 
 
-def _check_rules(model: type[Sortable], shape: Shape) -> Iterator[CheckMessage]:
+def _check_rules(model: type[Sortable], options: OrderOptions) -> Iterator[CheckMessage]:
     place, levels = declared(model, "place_new_rows"), declared(model, "max_levels")
     if place not in (None, "first", "last"):
         yield _error(model, 12, f"place_new_rows is {place!r}.", 'Set it to "first" or "last".')
-    if levels is not None and shape.is_tree and not (type(levels) is int and levels > 0):
+    if levels is not None and options.is_tree and not (type(levels) is int and levels > 0):
         yield _error(model, 12, f"max_levels is {levels!r}.", "Set it to a whole number from 1.")
-    if levels is not None and not shape.is_tree:
+    if levels is not None and not options.is_tree:
         yield _error(model, 12, "max_levels needs a tree.", "Inherit from TreeSortable.")
     hint = 'Name the row\'s own columns, as for sort_by(), and a foreign key by its "_id" name.'
     try:
-        for term in keeping_sorted.terms_of(shape):
+        for term in keeping_sorted.terms_of(options):
             over_own_columns(model, term)
     except (FieldError, AttributeError, TypeError) as error:
         yield _error(model, 12, f"keep_sorted_by has a bad term: {error}", hint)
         return
-    fields = shape.sorted_fields
-    if bad := [f.name for f in fields if f is shape.key or f in shape.columns or f.generated]:
+    fields = options.sorted_fields
+    if bad := [f.name for f in fields if f is options.key or f in options.columns or f.generated]:
         yield _error(
             model, 12, f"keep_sorted_by reads {bad[0]!r}, which save() does not set.", hint
         )
-    if shape.sorted_by and shape.new_rows_first:
+    if options.sorted_by and options.new_rows_first:
         problem = 'keep_sorted_by and place_new_rows = "first" both say where a new row goes.'
         yield _error(model, 13, problem, "Remove one of them.")
 
 
-def _check_columns(model: type[Sortable], shape: Shape) -> Iterator[CheckMessage]:
+def _check_columns(model: type[Sortable], options: OrderOptions) -> Iterator[CheckMessage]:
     # Only sortable models are checked: history packages copy these fields to plain ones.
     columns = [field for field in model._meta.local_fields if isinstance(field, StoredColumn)]
     for column in columns:
-        if column not in shape.columns:
+        if column not in options.columns:
             problem = f"{column.name!r} is a {type(column).__name__}, and needs a tree's own table."
             yield _error(model, 10, problem, "Declare it on the model that inherits TreeSortable.")
         elif column.kind == "path":
-            source = shape.column_sources[shape.columns.index(column)]
-            if source is None or source.generated or source is shape.key or source in shape.columns:
+            source = options.column_sources[options.columns.index(column)]
+            if (
+                source is None
+                or source.generated
+                or source is options.key
+                or source in options.columns
+            ):
                 problem = f"The source of {column.name!r}, {column.source!r}, is no plain column."
                 yield _error(
                     model, 11, problem, "Name a field of the same table, such as its slug."

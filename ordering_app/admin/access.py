@@ -17,15 +17,11 @@ from django.utils.translation import gettext as _
 from ordering_app._django.changelist import BaseModelAdmin
 from ordering_app.admin.client import isolate
 from ordering_app.admin.urls import ORDERING_VAR
-from ordering_app.editing import (
-    AnyQuerySet,
-    Editor,
-    Result,
-    is_conflict,
-    ran_too_long,
-    reads,
-    shape_of,
-)
+from ordering_app.editing import reads
+from ordering_app.editing.editor import Editor, Result
+from ordering_app.editing.errors import is_conflict, ran_too_long
+from ordering_app.engine.options import options_of
+from ordering_app.engine.types import AnyQuerySet
 from ordering_app.exceptions import OrderingError, StaleOrder
 
 if TYPE_CHECKING:
@@ -52,13 +48,13 @@ def require_reorder(model_admin: Admin, request: HttpRequest) -> None:
 
 def is_kept_sorted(model_admin: BaseModelAdmin[Any], request: HttpRequest) -> bool:
     """Tell whether ``keep_sorted_by`` decides the order that a change list shows."""
-    return bool(shape_of(model_admin.model).sorted_by) and not request.GET.get(ORDERING_VAR)
+    return bool(options_of(model_admin.model).sorted_by) and not request.GET.get(ORDERING_VAR)
 
 
 def may_change_list(model_admin: Admin, request: HttpRequest, obj: Model | None = None) -> bool:
     """Tell whether a row may leave its list. ``group_fields()`` says which fields may change."""
     return model_admin.has_change_permission(request, obj) and not (
-        shape_of(model_admin.model).is_tree
+        options_of(model_admin.model).is_tree
         and "parent" in model_admin.get_readonly_fields(request, obj)
     )
 
@@ -67,7 +63,7 @@ def group_fields(
     model_admin: Admin, request: HttpRequest, rows: Iterable[Model]
 ) -> dict[str, forms.Field]:
     """Return the group fields that the change form of each of these rows lets the user edit."""
-    names = shape_of(model_admin.model).group_names
+    names = options_of(model_admin.model).group_names
     found: dict[str, forms.Field] = {}
     for row in rows if names else ():
         fields = model_admin.get_form(request, row, change=True)(instance=row).fields
@@ -101,13 +97,13 @@ def editor_for(model_admin: Admin, request: HttpRequest) -> Editor:
 
     def require_group_fields(result: Result) -> None:
         # An undo names no fields beforehand, so this checks them after the write, before commit.
-        shape, change = editor.shape, result.change
+        options, change = editor.options, result.change
         written = {
             field.name
-            for field in shape.group_fields
+            for field in options.group_fields
             if change.action == "move" and len({each[field.attname] for each in change.lists}) > 1
         }
-        rows = reads.among(editor.everything, change.pks, shape.pk.name) if written else ()
+        rows = reads.among(editor.everything, change.pks, options.pk.name) if written else ()
         if not written <= group_fields(model_admin, request, rows).keys():
             raise PermissionDenied
 

@@ -13,7 +13,7 @@ from django.utils.translation import gettext as _
 
 from ordering_app.admin.access import Admin, explain
 from ordering_app.conf import get_setting
-from ordering_app.editing import Editor
+from ordering_app.editing.editor import Editor
 
 Answer = Mapping[str, object]
 

@@ -15,7 +15,9 @@ from ordering_app._django.autocomplete import (
 from ordering_app.admin import trees
 from ordering_app.admin.client import isolate
 from ordering_app.admin.groups import name_places
-from ordering_app.editing import AnyQuerySet, parse_id, reads
+from ordering_app.editing import reads
+from ordering_app.engine.types import AnyQuerySet
+from ordering_app.engine.values import parse_id
 from ordering_app.models import TreeSortable
 
 

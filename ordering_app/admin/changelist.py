@@ -23,9 +23,12 @@ from ordering_app.admin import trees
 from ordering_app.admin.access import Admin
 from ordering_app.admin.page import Page
 from ordering_app.admin.urls import OFFSET_VAR, ORDERING_VAR, PARENT_VAR, SHOW_VAR, is_group_filter
-from ordering_app.editing import KEY, AnyQuerySet, Ordering, orderings, parse_id, shape_of
+from ordering_app.editing import orderings
 from ordering_app.editing.orderings import scope_of
 from ordering_app.editing.reads import has_whole_groups, key_expression
+from ordering_app.engine.options import KEY, options_of
+from ordering_app.engine.types import AnyQuerySet, Ordering
+from ordering_app.engine.values import parse_id
 
 if TYPE_CHECKING:
     _Base = ChangeList
@@ -83,7 +86,7 @@ class SortableChangeList(_Base):
         def ordering_handle(row: Model) -> str:
             return self.ordering_page.cell(row)
 
-        self.shape = shape_of(model)
+        self.options = options_of(model)
         self.ordering_request = request
         self.show = parse_id(model._meta.pk, self.id_to_show(request, model) or None)
         columns = list(list_display)
@@ -123,24 +126,24 @@ class SortableChangeList(_Base):
 
     def get_ordering(self, request: HttpRequest, queryset: Any) -> list[Any]:
         terms: list[Any] = super().get_ordering(request, queryset)
-        names = {name for field in self.shape.list_fields for name in (field.name, field.attname)}
+        names = {name for field in self.options.list_fields for name in (field.name, field.attname)}
         read = [_read_term(term) for term in terms]
         # Terms that only put whole lists in order, such as "board__name", may lead.
         lead = next((i for i, (name, _) in enumerate(read) if name.split("__")[0] not in names), -1)
-        if read and read[lead][0] in self.shape.key_names:
+        if read and read[lead][0] in self.options.key_names:
             self.descending = read[lead][1]
             # If they are only the model's default ones, ``list_order`` replaces them.
-            own = [(name, False) for name in self.shape.list_attnames[:lead]]
+            own = [(name, False) for name in self.options.list_attnames[:lead]]
             terms = [] if read[:lead] == own else terms[:lead]
         elif self.params.get(ORDER_VAR) or self.model_admin.get_ordering(request):
             self.in_hand_order = False
             return terms
         else:
             terms = []
-        keys = dict.fromkeys([self.shape.pk.attname, self.lookup_opts.pk.attname])
+        keys = dict.fromkeys([self.options.pk.attname, self.lookup_opts.pk.attname])
         order = [
             *map(F, self.list_order),
-            key_expression(self.shape, self.named_ordering),
+            key_expression(self.options, self.named_ordering),
             *map(F, keys),
         ]
         return [*terms, *(each.desc() if self.descending else each.asc() for each in order)]
@@ -148,7 +151,7 @@ class SortableChangeList(_Base):
     @property
     def list_order(self) -> tuple[str, ...]:
         """The fields to order by before the key, so that each list's rows stay together."""
-        return self.shape.list_attnames
+        return self.options.list_attnames
 
     def get_ordering_field_columns(self) -> dict[int, Any]:
         if self.in_hand_order and ORDER_VAR not in self.params:
@@ -209,8 +212,8 @@ class TreeChangeList(SortableChangeList):
     def list_order(self) -> tuple[str, ...]:
         # The index starts with the parent, which suits a page whose rows share one.
         # Other pages start with the group, so that each group's rows stay under one heading.
-        parent, *group = self.shape.list_attnames
-        one_parent = PARENT_VAR in self.params or has_whole_groups(self.root_queryset, self.shape)
+        parent, *group = self.options.list_attnames
+        one_parent = PARENT_VAR in self.params or has_whole_groups(self.root_queryset, self.options)
         return (parent, *group) if self.nested and one_parent else (*group, parent)
 
     def get_results(self, request: HttpRequest) -> None:
@@ -235,7 +238,9 @@ class TreeChangeList(SortableChangeList):
         parent = self.queryset.filter(pk=pk).first()
         if parent is None or not (offset.isdecimal() and len(offset) < 10):
             raise IncorrectLookupParameters
-        children = self.queryset.filter(**{self.shape.parent.attname: self.shape.link_of(parent)})
+        children = self.queryset.filter(
+            **{self.options.parent.attname: self.options.link_of(parent)}
+        )
         size, self.offset = self.list_per_page, int(offset)
         if self.show is not None and (child := children.filter(pk=self.show).first()):
             index = _index(children, child)

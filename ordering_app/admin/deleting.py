@@ -24,7 +24,9 @@ from ordering_app._django import deletion
 from ordering_app._django.changelist import quote
 from ordering_app.admin import client, trees
 from ordering_app.admin.access import editor_for, explained
-from ordering_app.editing import AnyQuerySet, Pk, reads, relatives, shape_of, subtrees
+from ordering_app.editing import reads, relatives, subtrees
+from ordering_app.engine.options import options_of
+from ordering_app.engine.types import AnyQuerySet, Pk
 from ordering_app.exceptions import InvalidMove
 from ordering_app.models import CASCADE_SUBTREE, TreeSortable
 
@@ -118,12 +120,12 @@ class DeletePageMixin(_Admin):
         response = super().response_action(request, *args, **kwargs)
         context = getattr(response, "context_data", None) or {}
         limit = settings.DATA_UPLOAD_MAX_NUMBER_FIELDS
-        if limit and "deletable_objects" in context and _cascades(shape_of(self.model).parent):
+        if limit and "deletable_objects" in context and _cascades(options_of(self.model).parent):
             # The confirmation posts a field for each row, and Django refuses too many. The
             # topmost rows stand for the others, as those are deleted with them.
             rows = context["queryset"]
             if len(rows) > limit - _OTHER_FIELDS:
-                links = {*map(shape_of(self.model).link_of, rows)}
+                links = {*map(options_of(self.model).link_of, rows)}
                 context["queryset"] = [row for row in rows if trees.parent_link(row) not in links]
         return response
 
@@ -134,7 +136,7 @@ class _Referring:
     def __init__(self, site: admin.AdminSite, using: str, childless: Sequence[Model]) -> None:
         self.site, self.using = site, using
         #: By parent field, the nodes whose children will have moved away before the delete.
-        self.childless = {(s := shape_of(type(row))).parent: s.link_of(row) for row in childless}
+        self.childless = {(s := options_of(type(row))).parent: s.link_of(row) for row in childless}
         #: By parent field, the nodes whose descendants have all been returned.
         self.done: dict[object, set[Pk]] = {}
 
@@ -143,7 +145,11 @@ class _Referring:
         rows = model._base_manager.using(self.using).order_by()
         ids = {getattr(row, field.target_field.attname) for row in targets}
         ids.discard(self.childless.get(field))
-        if issubclass(model, TreeSortable) and field is shape_of(model).parent and _cascades(field):
+        if (
+            issubclass(model, TreeSortable)
+            and field is options_of(model).parent
+            and _cascades(field)
+        ):
             rows = self._descendants(rows, field, ids)
         else:
             rows = reads.among(rows, ids, field.name)
@@ -153,14 +159,14 @@ class _Referring:
         return rows if only_counted and not model._meta.parents else rows.select_related(field.name)
 
     def _descendants(self, rows: AnyQuerySet, parent: Any, links: set[Pk]) -> AnyQuerySet:
-        shape, done = shape_of(parent.model), self.done.setdefault(parent, set())
+        options, done = options_of(parent.model), self.done.setdefault(parent, set())
         if links <= done:
             return rows.none()
-        nodes = shape.all_rows(self.using)
-        below = relatives.below(nodes, reads.among(nodes, links - done, shape.link.name))
-        found = {*below.order_by().values_list(shape.link.attname, flat=True)}
+        nodes = options.all_rows(self.using)
+        below = relatives.below(nodes, reads.among(nodes, links - done, options.link.name))
+        found = {*below.order_by().values_list(options.link.attname, flat=True)}
         done |= links | found
-        return reads.among(rows, found, shape.link.name)
+        return reads.among(rows, found, options.link.name)
 
 
 def _cascades(field: Any) -> bool:

@@ -14,7 +14,9 @@ from django.utils.translation import gettext_lazy, ngettext
 
 from ordering_app._django.changelist import model_ngettext
 from ordering_app.admin.access import explain
-from ordering_app.editing import AnyQuerySet, Editor, subtrees
+from ordering_app.editing import subtrees
+from ordering_app.editing.editor import Editor
+from ordering_app.engine.types import AnyQuerySet
 from ordering_app.managers.yielding import yielding
 
 if TYPE_CHECKING:

@@ -10,7 +10,8 @@ from django.http import HttpRequest
 
 from ordering_app._django.changelist import flatten, flatten_fieldsets
 from ordering_app.admin.access import Admin
-from ordering_app.editing import AnyField, shape_of
+from ordering_app.engine.options import options_of
+from ordering_app.engine.types import AnyField
 
 _SORTABLE = (
     models.BooleanField,
@@ -48,14 +49,14 @@ def _form_fields(model_admin: Admin) -> set[str] | None:
 
 def _shown_fields(model_admin: Admin, request: HttpRequest, in_form: set[str]) -> list[AnyField]:
     """Return the plain fields that the admin shows, so that no hidden value is given away."""
-    shape = shape_of(model_admin.model)
+    options = options_of(model_admin.model)
     shown = in_form | set(model_admin.get_list_display(request))
     return [
         field
         for field in model_admin.opts.concrete_fields
         if isinstance(field, _SORTABLE)
         and not isinstance(field, models.AutoField)
-        and field not in (shape.key, *shape.list_fields, *shape.columns)
+        and field not in (options.key, *options.list_fields, *options.columns)
         and field.name in shown
     ]
 
@@ -81,7 +82,7 @@ def default_search_fields(model_admin: Admin, request: HttpRequest) -> list[str]
 
 def edits_a_group_field(model_admin: Admin, request: HttpRequest) -> bool:
     """Tell whether a change form may have a group field. Only a row's own form is sure."""
-    names = set(shape_of(model_admin.model).group_names)
+    names = set(options_of(model_admin.model).group_names)
     names -= set(model_admin.get_readonly_fields(request))
     in_form = _form_fields(model_admin)
     return bool(names if in_form is None else names & in_form)

@@ -9,7 +9,10 @@ from django.db.models import Count, Exists, OuterRef, Q
 from django.http import HttpRequest
 
 from ordering_app._django.changelist import IncorrectLookupParameters
-from ordering_app.editing import AnyQuerySet, outlines, parse_id, reads, relatives, shape_of
+from ordering_app.editing import outlines, reads, relatives
+from ordering_app.engine.options import options_of
+from ordering_app.engine.types import AnyQuerySet
+from ordering_app.engine.values import parse_id
 
 #: A larger tree is offered a level at a time.
 _ALL_AT_ONCE = 200
@@ -38,8 +41,8 @@ class SubtreeListFilter(admin.RelatedFieldListFilter):
         nodes = self._nodes
         if not nodes.order_by()[_ALL_AT_ONCE:].exists():
             return nodes
-        shape = shape_of(nodes.model)
-        link, parent = shape.link.attname, shape.parent.attname
+        options = options_of(nodes.model)
+        link, parent = options.link.attname, options.parent.attname
         offered = ~Exists(nodes.filter(**{link: OuterRef(parent)}))
         if self.lookup_val:
             path = relatives.above(nodes, self._chosen(), include_self=True)

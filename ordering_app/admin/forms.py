@@ -18,7 +18,11 @@ from ordering_app.admin.access import Admin, editor_for
 from ordering_app.admin.autocomplete import NodeSelect
 from ordering_app.admin.groups import name_groups_of_choices
 from ordering_app.admin.urls import url_of
-from ordering_app.editing import AnyQuerySet, Editor, TooDeep, relatives, shape_of, subtrees
+from ordering_app.editing import relatives, subtrees
+from ordering_app.editing.editor import Editor
+from ordering_app.editing.errors import TooDeep
+from ordering_app.engine.options import options_of
+from ordering_app.engine.types import AnyQuerySet
 from ordering_app.forms.mixins import validate_in_list
 
 if TYPE_CHECKING:
@@ -30,7 +34,7 @@ else:
 
 def parent_widget(model_admin: Admin, request: HttpRequest, using: str | None) -> forms.Widget:
     """Return a widget that does not list every node."""
-    site, field = model_admin.admin_site, shape_of(model_admin.model).parent
+    site, field = model_admin.admin_site, options_of(model_admin.model).parent
     target = field.related_model
     if not (site.is_registered(target) and site.get_model_admin(target).get_search_fields(request)):
         return ForeignKeyRawIdWidget(field.remote_field, site, using=using)
@@ -43,13 +47,13 @@ def parent_choices(
     model_admin: Admin, request: HttpRequest, choices: AnyQuerySet, row: Model
 ) -> AnyQuerySet:
     """Narrow the parent field to what the user can see, here or in the parents' own admin."""
-    site, model, shape = model_admin.admin_site, model_admin.model, shape_of(model_admin.model)
+    site, model, options = model_admin.admin_site, model_admin.model, options_of(model_admin.model)
     visible, target = editor_for(model_admin, request).parents(choices, row), choices.model
     if model is not target and site.is_registered(target):
         rows = site.get_model_admin(target).get_queryset(request)
         return visible | Editor(rows, None, None).parents(choices, row)
-    if model._meta.concrete_model is not shape.model:  # This admin has no say on other kinds.
-        return visible | choices.exclude(pk__in=model._base_manager.values(shape.pk.attname))
+    if model._meta.concrete_model is not options.model:  # This admin has no say on other kinds.
+        return visible | choices.exclude(pk__in=model._base_manager.values(options.pk.attname))
     return visible
 
 
@@ -63,14 +67,14 @@ class _KeepsPlace(_Form):
         parent: Any = self.fields.get("parent")
         if self.parents and hasattr(parent, "queryset"):
             parent.queryset = self.parents(parent.queryset, self.instance)
-            name_groups_of_choices(parent, shape_of(type(self.instance)).group_names)
+            name_groups_of_choices(parent, options_of(type(self.instance)).group_names)
         for name, field in self._list_fields().items():
             if not self.is_bound or self.add_initial_prefix(name) in self.data:
                 field.show_hidden_initial = True
 
     def _list_fields(self) -> dict[str, forms.Field]:
         row = self.instance
-        names = () if row._state.adding else (f.name for f in shape_of(type(row)).list_fields)
+        names = () if row._state.adding else (f.name for f in options_of(type(row)).list_fields)
         return {name: self.fields[name] for name in names if name in self.fields}
 
     def full_clean(self) -> None:
@@ -96,7 +100,7 @@ def keeping_place(
 ) -> type[_Form]:
     """Return a form that undoes nobody's move, and takes no parent that an admin hides."""
     parents = None
-    if model_admin and request and shape_of(model_admin.model).is_tree:
+    if model_admin and request and options_of(model_admin.model).is_tree:
         parents = partial(parent_choices, model_admin, request)
     attributes = {"parents": staticmethod(parents) if parents else None}
     # The metaclass would make the fields anew, without what others have changed in them.
@@ -111,7 +115,7 @@ class EditableRows(_FormSet):
     def clean(self) -> None:
         super().clean()
         moved = [form for form in self.forms if form.is_valid() and "parent" in form.changed_data]
-        if shape_of(self.model).is_tree and len(moved) > 1:
+        if options_of(self.model).is_tree and len(moved) > 1:
             nodes = [form.instance for form in moved]
             places = zip(nodes, ancestors_once_saved(nodes), strict=True)
             report_clashes(dict(zip(moved, places, strict=True)))
@@ -121,11 +125,11 @@ def ancestors_once_saved(nodes: Sequence[Model]) -> list[list[Model]]:
     """Return the ancestors, root first, that each of these nodes has once all are saved."""
     if not nodes:
         return []
-    shape = shape_of(type(nodes[0]))
-    stored = shape.all_rows(router.db_for_write(shape.model, instance=nodes[0]))
+    options = options_of(type(nodes[0]))
+    stored = options.all_rows(router.db_for_write(options.model, instance=nodes[0]))
     known = relatives.load_paths(stored, map(trees.parent_link, nodes))
     changed = (node for node in nodes if not node._state.adding)
-    known.add((node, (node.pk, shape.link_of(node), trees.parent_link(node))) for node in changed)
+    known.add((node, (node.pk, options.link_of(node), trees.parent_link(node))) for node in changed)
     return [known.rows_to(trees.parent_link(node)) for node in nodes]
 
 
@@ -137,13 +141,13 @@ def report_clashes(places: Mapping[Any, tuple[Model, list[Model]]]) -> None:
     stored = [node for node, _ancestors in places.values() if not node._state.adding]
     heights = subtrees.heights(stored)
     for form, (node, ancestors) in places.items():
-        shape = shape_of(type(node))
-        height = 1 if node._state.adding else heights[shape.pk_of(node)]
+        options = options_of(type(node))
+        height = 1 if node._state.adding else heights[options.pk_of(node)]
         if node in ancestors:
             form.add_error("parent", _("Together, these parents would form a cycle."))
-        elif shape.max_levels and len(ancestors) + height > shape.max_levels:
+        elif options.max_levels and len(ancestors) + height > options.max_levels:
             shown = "parent" in form.fields and not form["parent"].is_hidden
-            form.add_error("parent" if shown else None, str(TooDeep(shape.max_levels)))
+            form.add_error("parent" if shown else None, str(TooDeep(options.max_levels)))
 
 
 def refuse_restored_values(form: forms.BaseForm) -> None:

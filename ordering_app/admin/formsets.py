@@ -19,7 +19,7 @@ from ordering_app.admin.access import explain
 from ordering_app.admin.editable import report_deleted_rows, skip_deleted_rows
 from ordering_app.admin.forms import ancestors_once_saved, refuse_restored_values, report_clashes
 from ordering_app.admin.groups import name_groups
-from ordering_app.editing import Editor
+from ordering_app.editing.editor import Editor
 from ordering_app.editing.sorting import ReorderRows
 
 if TYPE_CHECKING:
@@ -90,9 +90,9 @@ class RowFormSet(_FormSet):
     def _options(self) -> str:
         """Tell the script about the rows, and about the fields that split them into lists."""
         self._pair_titles()  # The admin's templates render this form before the others.
-        shape = self._editor.shape
-        names = [name for name in shape.group_names if name not in self._owner]
-        fields = [field for name in names for field in shape.fields_named(name)]
+        options = self._editor.options
+        names = [name for name in options.group_names if name not in self._owner]
+        fields = [field for name in names for field in options.fields_named(name)]
         stored = [form.instance for form in self.initial_forms if not form.instance._state.adding]
         headings = name_groups(stored, names)
         rows: list[dict[str, object]] = [{} for _form in self.forms]
@@ -105,7 +105,7 @@ class RowFormSet(_FormSet):
         return client.configure(
             rows=rows,
             groupFields=[field.name for field in fields],
-            isTree=shape.is_tree and "parent" not in self._owner,
+            isTree=options.is_tree and "parent" not in self._owner,
             mayReorder=self.may_reorder,
             refusals={
                 "list": _("To move a row to another list, change its fields."),
@@ -137,7 +137,7 @@ class RowFormSet(_FormSet):
 
     def clean(self) -> None:
         super().clean()
-        if not any(self.errors) and "parent" in self._owner and self._editor.shape.max_levels:
+        if not any(self.errors) and "parent" in self._owner and self._editor.options.max_levels:
             # The page may be adding the parent, or moving it, so its stored depth will not do.
             parent = self._owner["parent"]
             ancestors = [*ancestors_once_saved([parent])[0], parent]
@@ -176,9 +176,9 @@ class RowFormSet(_FormSet):
                 raise forms.ValidationError(reason) from error
 
     def _joined_groups(self) -> set[tuple[tuple[str, object], ...]]:
-        shape = self._editor.shape
-        names, owner = {field.name for field in shape.list_fields}, self._owner
-        if any(row._state.adding for name, row in owner.items() if name in shape.group_names):
+        options = self._editor.options
+        names, owner = {field.name for field in options.list_fields}, self._owner
+        if any(row._state.adding for name, row in owner.items() if name in options.group_names):
             return set()  # Nobody else knows this list yet.
         lists = (
             self._editor.list_of(form.instance, owner)
@@ -189,7 +189,7 @@ class RowFormSet(_FormSet):
         return {
             tuple(
                 (field.attname, each[field.attname])
-                for field in shape.group_fields
+                for field in options.group_fields
                 if field.null or each[field.attname] is not None
             )
             for each in lists
@@ -210,7 +210,7 @@ class RowFormSet(_FormSet):
     @property
     def extra_forms(self) -> list[Any]:
         found = super().extra_forms
-        if self._saving and self._editor.shape.new_rows_first:
+        if self._saving and self._editor.options.new_rows_first:
             found = found[::-1]  # Each goes before those saved so far, so they keep their order.
         return self._in_saving_order(found) if self._saving else found
 
@@ -239,7 +239,7 @@ class RowFormSet(_FormSet):
             return []
         by_index = {str(index): form for index, form in enumerate(self.forms)}
         dragged = [by_index.pop(index) for index in sequence.split(",") if index in by_index]
-        names, deleted = self._editor.shape.list_attnames, self.deleted_forms
+        names, deleted = self._editor.options.list_attnames, self.deleted_forms
         lists: dict[tuple[object, ...], list[Model]] = {}
         for form in (*dragged, *by_index.values()):
             row = form.instance
@@ -248,7 +248,7 @@ class RowFormSet(_FormSet):
         return [rows for rows in lists.values() if len(rows) > 1]
 
     def _save_order(self) -> None:
-        editor, shape = self._editor, self._editor.shape
+        editor, options = self._editor, self._editor.options
         for rows in self._lists_on_screen():
             try:
                 moved = set(
@@ -264,7 +264,7 @@ class RowFormSet(_FormSet):
                 continue
             # The parent's entry in the history is made from these.
             self.changed_objects += [
-                (row, [str(shape.key.verbose_name)])
+                (row, [str(options.key.verbose_name)])
                 for row in rows
-                if getattr(row, shape.pk.attname) in moved and row not in self.new_objects
+                if getattr(row, options.pk.attname) in moved and row not in self.new_objects
             ]

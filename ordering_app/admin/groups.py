@@ -13,7 +13,8 @@ from django.utils.translation import pgettext
 from ordering_app._django.changelist import display_for_field
 from ordering_app.admin import trees
 from ordering_app.admin.client import isolate
-from ordering_app.editing import AnyField, AnyQuerySet, Pk, shape_of
+from ordering_app.engine.options import options_of
+from ordering_app.engine.types import AnyField, AnyQuerySet, Pk
 
 
 def name_value(field: AnyField, value: object) -> str:
@@ -45,7 +46,7 @@ def name_groups(rows: Sequence[Model], names: Sequence[str] | None = None) -> di
     if not rows:
         return {}
     model = type(rows[0])
-    names = shape_of(model).group_names if names is None else names
+    names = options_of(model).group_names if names is None else names
     prefetch_related_objects(
         list(rows), *(n for n in names if model._meta.get_field(n).is_relation)
     )
@@ -55,7 +56,7 @@ def name_groups(rows: Sequence[Model], names: Sequence[str] | None = None) -> di
 def name_places(visible: AnyQuerySet, rows: Sequence[Model]) -> dict[Pk, str]:
     """Return each row's group and then its ``visible`` ancestors, by primary key."""
     groups = name_groups(rows)
-    paths = trees.paths(visible, rows) if rows and shape_of(visible.model).is_tree else {}
+    paths = trees.paths(visible, rows) if rows and options_of(visible.model).is_tree else {}
     return {pk: trees.SEPARATOR.join(filter(None, [groups[pk], paths.get(pk)])) for pk in groups}
 
 

@@ -15,7 +15,8 @@ from ordering_app.admin.access import may_reorder
 from ordering_app.admin.forms import keeping_place
 from ordering_app.admin.formsets import RowFormSet
 from ordering_app.admin.tree_formsets import NodeFormSet
-from ordering_app.editing import AnyQuerySet, shape_of
+from ordering_app.engine.options import options_of
+from ordering_app.engine.types import AnyQuerySet
 
 if TYPE_CHECKING:
     _Inline = InlineModelAdmin[Any, Any]
@@ -52,8 +53,8 @@ class SortableInlineMixin(_Inline):
         )
         # The inline of a node's children is a flat list.
         of_children = hasattr(formset, "fk") and formset.fk.name == "parent"
-        ours = NodeFormSet if shape_of(self.model).is_tree and not of_children else RowFormSet
-        can_save = can_save and not shape_of(self.model).sorted_by  # That rule leaves no choice.
+        ours = NodeFormSet if options_of(self.model).is_tree and not of_children else RowFormSet
+        can_save = can_save and not options_of(self.model).sorted_by  # That rule leaves no choice.
         attributes = {
             "form": keeping_place(formset.form),
             "sortable_inline": self,

@@ -24,18 +24,13 @@ from ordering_app.admin.access import (
 from ordering_app.admin.answers import Answer, IdsField, JSONField, cleaned
 from ordering_app.admin.client import isolate
 from ordering_app.admin.groups import name_group
-from ordering_app.editing import (
-    Editor,
-    ForeignAnchor,
-    Ordering,
-    Result,
-    orderings,
-    positions,
-    reads,
-)
+from ordering_app.editing import orderings, positions, reads
+from ordering_app.editing.editor import Editor, Result
+from ordering_app.editing.errors import ForeignAnchor
 from ordering_app.editing.marks import by_group
 from ordering_app.editing.moving import MoveRows
 from ordering_app.editing.undo import Steps
+from ordering_app.engine.types import Ordering
 from ordering_app.exceptions import InvalidMove, StaleOrder
 from ordering_app.models.undo import UndoStep
 
@@ -117,7 +112,7 @@ def _take_step(
         values = {"message": message, "name": pgettext("ordering", "Default")}
         message = _("%(message)s Ordering: %(name)s.") % values
     pks = change.pks[:1] if change.action == "move" and change.ordering == ordering else []
-    return result, list(reads.among(editor.rows, pks, editor.shape.pk.name)), message
+    return result, list(reads.among(editor.rows, pks, editor.options.pk.name)), message
 
 
 def _find(editor: Editor, data: Mapping[str, Any]) -> tuple[list[Model], dict[str, Any]]:
@@ -151,9 +146,9 @@ def _move(
 ) -> Result:
     where = {name: row for name, row in named.items() if name != "under"}
     anchor = where.get("before", where.get("after"))
-    if editor.shape.is_tree and into is not None:
+    if editor.options.is_tree and into is not None:
         where.setdefault("parent", None)
-    elif editor.shape.is_tree and "under" in data and "parent" not in where:
+    elif editor.options.is_tree and "under" in data and "parent" not in where:
         if data["under"] and named["under"] is None:
             raise StaleOrder
         where |= _as_shown(editor, anchor or rows[0], named["under"])
@@ -184,9 +179,9 @@ def _mixed_lists(
     into: Mapping[str, object] | None,
 ) -> str | None:
     """Tell an editor what to do if the rows, and the anchor or parent, do not share a list."""
-    shape = editor.shape
+    options = editor.options
     to_one_parent = "parent" in where or (target is not None and "same_list" not in where)
-    compared = shape.group_attnames if to_one_parent else shape.list_attnames
+    compared = options.group_attnames if to_one_parent else options.list_attnames
 
     def destination(row: Model, changes: Mapping[str, object]) -> tuple[object, ...]:
         values = editor.list_of(row, changes)
@@ -204,12 +199,12 @@ def _mixed_lists(
 
 def _as_shown(editor: Editor, node: Model, under: Model | None) -> dict[str, object]:
     """Return the arguments that refuse the move unless a node's parent is the one on the page."""
-    shape = editor.shape
-    link = getattr(node, shape.parent.attname)
-    if link == (under and shape.link_of(under)):
+    options = editor.options
+    link = getattr(node, options.parent.attname)
+    if link == (under and options.link_of(under)):
         return {"parent": under}
     # The top level also shows the nodes whose parent the admin hides.
-    if under is None and not reads.among(editor.rows, [link], shape.link.name).exists():
+    if under is None and not reads.among(editor.rows, [link], options.link.name).exists():
         return {"same_list": True}
     raise StaleOrder
 

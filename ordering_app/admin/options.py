@@ -48,7 +48,9 @@ from ordering_app.admin.urls import (
     show_url,
     url_of,
 )
-from ordering_app.editing import parse_id, reads, shape_of, subtrees
+from ordering_app.editing import reads, subtrees
+from ordering_app.engine.options import options_of
+from ordering_app.engine.values import parse_id
 from ordering_app.models import Sortable, TreeSortable
 
 if TYPE_CHECKING:
@@ -183,10 +185,10 @@ class TreeSortableAdminMixin(
         if "parent" not in request.GET:
             return initial
         # A child starts in its parent's group.
-        shape = shape_of(self.model)
-        link = parse_id(shape.link, request.GET["parent"])
-        parent = reads.among(self.get_queryset(request), [link], shape.link.name).first()
-        group = {f.name: getattr(parent, f.attname) for f in shape.group_fields if parent}
+        options = options_of(self.model)
+        link = parse_id(options.link, request.GET["parent"])
+        parent = reads.among(self.get_queryset(request), [link], options.link.name).first()
+        group = {f.name: getattr(parent, f.attname) for f in options.group_fields if parent}
         return {**group, **initial, "parent": link}
 
     def changeform_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
@@ -195,7 +197,7 @@ class TreeSortableAdminMixin(
         node = "adminform" in context and not context.get("is_popup") and context.get("original")
         if node and isinstance(response, TemplateResponse):
             ancestors = trees.path_to(self.get_queryset(request), node)[:-1]
-            link = str(shape_of(self.model).link_of(node))
+            link = str(options_of(self.model).link_of(node))
             has_room = subtrees.has_room(node)
             ours = {
                 "ancestors": [(each, url_of(self, "change", quote(each.pk))) for each in ancestors],

@@ -14,7 +14,8 @@ from django.utils.translation import gettext as _
 from ordering_app.admin import fields, trees
 from ordering_app.admin.access import is_kept_sorted, may_change_list
 from ordering_app.admin.groups import name_groups
-from ordering_app.editing import Pk, positions, reads, relatives, subtrees
+from ordering_app.editing import positions, reads, relatives, subtrees
+from ordering_app.engine.types import Pk
 
 if TYPE_CHECKING:
     from ordering_app.admin.changelist import SortableChangeList
@@ -25,14 +26,14 @@ class Page:
 
     def __init__(self, changelist: SortableChangeList, request: HttpRequest) -> None:
         self.changelist = changelist
-        self.shape = changelist.shape
+        self.options = changelist.options
         self.rows: list[Model] = list(changelist.result_list)
         model_admin = changelist.model_admin
         self.is_kept_sorted = is_kept_sorted(model_admin, request)
         self.may_reorder = not changelist.is_popup and model_admin.has_reorder_permission(request)
         if self.may_reorder and self.is_kept_sorted:  # All that is left is to change a row's list.
             self.may_reorder = may_change_list(model_admin, request) and (
-                self.shape.is_tree or fields.edits_a_group_field(model_admin, request)
+                self.options.is_tree or fields.edits_a_group_field(model_admin, request)
             )
         label, state = escape(_("Move %(name)s")), "" if changelist.in_hand_order else " disabled"
         self._handle = (
@@ -43,7 +44,7 @@ class Page:
     def _positions(self) -> dict[Pk, int]:
         changelist = self.changelist
         # Search results in a tree show paths instead, as each could need its own list counted.
-        if not changelist.in_hand_order or (self.shape.is_tree and not changelist.nested):
+        if not changelist.in_hand_order or (self.options.is_tree and not changelist.nested):
             return {}
         return positions.of_rows(self.rows, changelist.named_ordering)
 
@@ -55,7 +56,7 @@ class Page:
         return {
             pk: (
                 lists.setdefault(list_id, len(lists)),
-                groups.setdefault(self.shape.group_of(list_id), len(groups)),
+                groups.setdefault(self.options.group_of(list_id), len(groups)),
             )
             for pk, list_id in reads.lists_of(self.rows).items()
         }
@@ -64,7 +65,7 @@ class Page:
     def _headings(self) -> dict[int, str]:
         samples = {self._numbers[row.pk][1]: row for row in self.rows}
         several = len(samples) > 1 or any(self.changelist.continues)
-        if not (several and self.shape.group_fields and self.changelist.in_hand_order):
+        if not (several and self.options.group_fields and self.changelist.in_hand_order):
             return {}
         names = name_groups([*samples.values()])
         return {number: names[row.pk] for number, row in samples.items()}
@@ -87,10 +88,10 @@ class Page:
             parent = next(iter(self._ancestors.rows_to(trees.parent_link(row), 1)), None)
             data = f' data-path="{escape(trees.name_path(self._ancestors, row))}"'
             return data + (f' data-parent="{escape(str(parent.pk))}"' if parent else "")
-        link, count = self.shape.link_of(row), self._counts[row.pk]
+        link, count = self.options.link_of(row), self._counts[row.pk]
         data = f' data-count="{count}"' if count else ""
-        if count and self.shape.max_levels:
-            data += f' data-height="{self._heights[self.shape.pk_of(row)]}"'
+        if count and self.options.max_levels:
+            data += f' data-height="{self._heights[self.options.pk_of(row)]}"'
         return data + ("" if link == row.pk else f' data-link="{escape(str(link))}"')
 
     def cell(self, row: Model) -> str:
@@ -101,7 +102,7 @@ class Page:
         data += f' data-list="{list_number}" data-group="{group}"'
         if group in self._headings:
             data += f' data-heading="{escape(self._headings[group])}"'
-        if self.shape.is_tree:
+        if self.options.is_tree:
             data += self._tree_data(row)
         handle = self._handle % {"name": name} if self.may_reorder else ""
         index = self._positions.get(row.pk)

@@ -24,15 +24,8 @@ from ordering_app.admin.access import (
 )
 from ordering_app.admin.answers import Answer, IdsField, cleaned, find
 from ordering_app.admin.groups import name_group, name_value
-from ordering_app.editing import (
-    AnyField,
-    AnyQuerySet,
-    orderings,
-    placing,
-    reads,
-    relatives,
-    subtrees,
-)
+from ordering_app.editing import orderings, placing, reads, relatives, subtrees
+from ordering_app.engine.types import AnyField, AnyQuerySet
 from ordering_app.exceptions import InvalidMove
 
 #: How many places one answer holds, and how many it may try in order to find them.
@@ -76,7 +69,7 @@ class _Search:
     ) -> None:
         self.admin, self.request, self.term, self.limit = model_admin, request, data["term"], limit
         self.editor = editor = editor_for(model_admin, request)
-        self.shape, self.rows = editor.shape, find(editor, data["rows"])
+        self.options, self.rows = editor.options, find(editor, data["rows"])
         self.ordering = orderings.by_pk(editor.rows, data["ordering"])
         editor.permit(self.rows, changes_list=True)
         editable = group_fields(model_admin, request, self.rows)
@@ -84,13 +77,13 @@ class _Search:
         #: The group fields that may change, each with its field in the change form.
         self.fields = {
             field: editable[field.name]
-            for field in self.shape.group_fields
+            for field in self.options.group_fields
             if field.name in editable and field.attname not in scope
         }
         #: The group fields that may not change, each with the values that the rows have.
         self.fixed = {
             field.attname: {getattr(row, field.attname) for row in self.rows}
-            for field in self.shape.group_fields
+            for field in self.options.group_fields
             if field not in self.fields
         }
 
@@ -98,16 +91,16 @@ class _Search:
         if any(len(values) > 1 for values in self.fixed.values()):
             return
         own = self._group_of(self.rows[0])
-        if self.shape.is_tree and self._matches(_("Top level")):
+        if self.options.is_tree and self._matches(_("Top level")):
             yield _Place(None, own)
         lists = (
             _Place(None, own | {field.name: value})
             for field, form_field in self.fields.items()
             for value in self._values(field, form_field)
-            if value != own[field.name] or not self.shape.is_tree
+            if value != own[field.name] or not self.options.is_tree
         )
         seen_current = False
-        for place in chain(self._nodes() if self.shape.is_tree else (), lists):
+        for place in chain(self._nodes() if self.options.is_tree else (), lists):
             # With several group fields, each of them leads to the rows' own list once.
             current = not self._changes(place)
             if not (current and seen_current):
@@ -136,21 +129,21 @@ class _Search:
         return rows[: self.limit]
 
     def _nodes(self) -> Iterator[_Place]:
-        shape, editor = self.shape, self.editor
-        nodes = editor.rows.complex_filter(shape.parent.get_limit_choices_to() or {})
+        options, editor = self.options, self.editor
+        nodes = editor.rows.complex_filter(options.parent.get_limit_choices_to() or {})
         nodes = nodes.filter(**{name: next(iter(values)) for name, values in self.fixed.items()})
-        every = shape.all_rows(nodes.db)
+        every = options.all_rows(nodes.db)
         inside = relatives.below(every, reads.only(*self.rows), include_self=True)
-        nodes = nodes.exclude(**{f"{shape.pk.attname}__in": inside.values("pk")})
+        nodes = nodes.exclude(**{f"{options.pk.attname}__in": inside.values("pk")})
         nodes = subtrees.with_room(nodes, max(subtrees.heights(self.rows).values()))
         for field, form_field in self.fields.items():
             if isinstance(form_field, forms.ModelChoiceField):
                 own = Q((field.attname, getattr(self.rows[0], field.attname)))
                 nodes = nodes.filter(own | Q((f"{field.name}__in", form_field.queryset)))
                 nodes = nodes.prefetch_related(field.name)
-        top_first = F(shape.parent.attname).asc(nulls_first=True)
-        key = reads.key_expression(shape, self.ordering)
-        nodes = nodes.order_by(top_first, *shape.group_attnames, key, "pk")
+        top_first = F(options.parent.attname).asc(nulls_first=True)
+        key = reads.key_expression(options, self.ordering)
+        nodes = nodes.order_by(top_first, *options.group_attnames, key, "pk")
         return (_Place(node, self._group_of(node)) for node in self._search(nodes, self.admin))
 
     def _values(self, field: AnyField, form_field: forms.Field) -> Iterator[object]:
@@ -182,11 +175,11 @@ class _Search:
 
     def _changes(self, place: _Place) -> dict[str, object]:
         """Return the list fields that a move to a place changes, with their new values."""
-        values = {"parent": place.parent, **place.group} if self.shape.is_tree else place.group
+        values = {"parent": place.parent, **place.group} if self.options.is_tree else place.group
         target = self.editor.list_of(self.rows[0], values)
         return {
             field.name: values[field.name]
-            for field in self.shape.list_fields
+            for field in self.options.list_fields
             if any(getattr(row, field.attname) != target[field.attname] for row in self.rows)
         }
 
@@ -206,7 +199,7 @@ class _Search:
         nodes = [place.parent for place in found if place.parent]
         paths = trees.paths(self.editor.rows, nodes) if nodes else {}
         by_name = {field.name: form_field for field, form_field in self.fields.items()}
-        tree = self.shape.is_tree
+        tree = self.options.is_tree
         described: list[Answer] = []
         # Enter takes the first place, so the one that changes nothing comes last.
         for place in sorted(found, key=lambda place: not self._changes(place)):

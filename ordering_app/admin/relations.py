@@ -20,7 +20,9 @@ from ordering_app.admin.autocomplete import (
     with_paths,
 )
 from ordering_app.admin.urls import route
-from ordering_app.editing import AnyQuerySet, parse_id, reads
+from ordering_app.editing import reads
+from ordering_app.engine.types import AnyQuerySet
+from ordering_app.engine.values import parse_id
 from ordering_app.forms import SortableSelectMultiple
 from ordering_app.models import SortableManyToManyField, TreeSortable
 

@@ -35,17 +35,11 @@ from ordering_app.admin.access import Admin, editor_for, explain, is_kept_sorted
 from ordering_app.admin.changelist import SortableChangeList
 from ordering_app.admin.groups import name_places
 from ordering_app.admin.urls import SHOW_VAR, url_of
-from ordering_app.editing import (
-    AnyQuerySet,
-    KeptSorted,
-    SortTerm,
-    history,
-    reads,
-    relatives,
-    shape_of,
-    undo,
-)
+from ordering_app.editing import history, reads, relatives, undo
+from ordering_app.editing.errors import KeptSorted
 from ordering_app.editing.sorting import SortRows, sort_term
+from ordering_app.engine.options import options_of
+from ordering_app.engine.types import AnyQuerySet, SortTerm
 
 _PREVIEW_ROWS = 10
 _PREVIEW_LISTS = 5
@@ -98,7 +92,7 @@ class _SortForm(forms.Form):
         ]
         if not model_admin.sort_languages:
             del fields["language"]
-        if not shape_of(model_admin.model).is_tree:
+        if not options_of(model_admin.model).is_tree:
             del fields["recursive"]
         for field in fields.values():
             # After Back, a browser would restore the choices beside the preview of others.
@@ -120,7 +114,7 @@ def sort_view(model_admin: Admin, request: HttpRequest) -> HttpResponse:
     if selected:
         own.setlist(_SELECTED, request.GET.getlist(_SELECTED) or [""])
     suffix = f"?{own.urlencode()}" if own else ""
-    if selected and shape_of(model_admin.model).is_tree:
+    if selected and options_of(model_admin.model).is_tree:
         query[SHOW_VAR] = selected[0]
     back = url_of(model_admin, "changelist") + (f"?{query.urlencode()}" if query else "")
     form: Any = _SortForm(request.POST, model_admin, request)
@@ -128,7 +122,7 @@ def sort_view(model_admin: Admin, request: HttpRequest) -> HttpResponse:
         if _SELECTED in request.GET and not selected:
             raise _Refused(_("Nothing was sorted, as the selection was lost. Tick the rows again."))
         if is_kept_sorted(model_admin, request):
-            raise _Refused(str(KeptSorted(shape_of(model_admin.model))))
+            raise _Refused(str(KeptSorted(options_of(model_admin.model))))
         if not form.labels:
             raise _Refused(_("There is no field to sort by."))
         sort = _Sort(model_admin, request, selected, across)
@@ -197,7 +191,7 @@ class _Sort:
         except IncorrectLookupParameters:
             raise _Refused(gone) from None
         self.ordering = changelist.named_ordering
-        self.is_tree = changelist.shape.is_tree
+        self.is_tree = changelist.options.is_tree
         self.editor = editor_for(model_admin, request)
         self.rows = reads.on_primary(changelist.queryset.order_by())
         self.chosen: AnyQuerySet | None = None
@@ -264,7 +258,7 @@ class _Sort:
     def preview(self, form: _SortForm) -> dict[str, object]:
         value, term = self._terms(form)
         rows = self._first_rows(self._rows().annotate(sort_preview_value=value), term)
-        firsts = {self.editor.shape.list_of(row): row for row in reversed(rows)}
+        firsts = {self.editor.options.list_of(row): row for row in reversed(rows)}
         places = name_places(self.editor.rows, [*firsts.values()] if len(firsts) > 1 else [])
         headings = {pk: place or _("Top level") for pk, place in places.items()}
         empty = self.admin.get_empty_value_display()
@@ -286,15 +280,15 @@ class _Sort:
 
     def _first_rows(self, rows: AnyQuerySet, term: SortTerm) -> list[Any]:
         """Return the rows that would come first, in each of the first few lists."""
-        shape = self.editor.shape
-        names = shape.list_attnames
-        order: list[Any] = [term, reads.key_expression(shape, self.ordering), shape.pk.attname]
+        options = self.editor.options
+        names = options.list_attnames
+        order: list[Any] = [term, reads.key_expression(options, self.ordering), options.pk.attname]
         lists = rows.order_by(*names).values_list(*names).distinct()[:_PREVIEW_LISTS]
         if not names or len(lists) < 2:
             return list(rows.order_by(*order)[:_PREVIEW_ROWS])
         # A dense rank is the same for the repeats of a row that a search's joins make.
         rank = models.Window(DenseRank(), partition_by=names, order_by=order)
-        wanted = reduce(or_, (models.Q(**shape.lookups(each)) for each in lists))
+        wanted = reduce(or_, (models.Q(**options.lookups(each)) for each in lists))
         rows = rows.filter(wanted).annotate(sort_preview_rank=rank)
         rows = rows.filter(sort_preview_rank__lte=max(_PREVIEW_ROWS // len(lists), 3))
         return list(rows.order_by(*names, "sort_preview_rank"))

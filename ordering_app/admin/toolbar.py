@@ -14,7 +14,8 @@ from ordering_app.admin import client, fields, moving, watching
 from ordering_app.admin.access import editor_for, may_change_list
 from ordering_app.admin.changelist import SortableChangeList
 from ordering_app.admin.urls import ORDERING_VAR, PARENT_VAR, add_child_url, url_of
-from ordering_app.editing import KeptSorted, TooDeep, orderings, reads
+from ordering_app.editing import orderings, reads
+from ordering_app.editing.errors import KeptSorted, TooDeep
 from ordering_app.editing.orderings import scope_of
 from ordering_app.editing.undo import Steps
 
@@ -24,11 +25,14 @@ if TYPE_CHECKING:
 
 def context(changelist: SortableChangeList, request: HttpRequest) -> dict[str, object]:
     model_admin, page = changelist.model_admin, changelist.ordering_page
-    options: dict[str, object] = {"continues": changelist.continues, "offset": changelist.offset}
+    for_scripts: dict[str, object] = {
+        "continues": changelist.continues,
+        "offset": changelist.offset,
+    }
     if changelist.nested and PARENT_VAR in changelist.params:
-        return {"options": client.configure(**options)}  # Only its rows are used.
-    shape, ordering = changelist.shape, changelist.named_ordering
-    is_tree = shape.is_tree
+        return {"options": client.configure(**for_scripts)}  # Only its rows are used.
+    options, ordering = changelist.options, changelist.named_ordering
+    is_tree = options.is_tree
     formset: Any = changelist.formset
     has_errors = formset is not None and formset.is_bound
     # A form with errors shows the rows that were sent, so its page cannot be fetched again.
@@ -41,7 +45,7 @@ def context(changelist: SortableChangeList, request: HttpRequest) -> dict[str, o
         number = changelist.page_num if changelist.page_num > 1 else None
         query = changelist.get_query_string({IS_FACETS_VAR: None, PAGE_VAR: number})
         sort_url = url_of(model_admin, "sort") + query
-    options |= {
+    for_scripts |= {
         "moveUrl": url_of(model_admin, "move"),
         "placesUrl": url_of(model_admin, "places"),
         "versionsUrl": url_of(model_admin, "versions"),
@@ -57,9 +61,9 @@ def context(changelist: SortableChangeList, request: HttpRequest) -> dict[str, o
         "nested": changelist.nested,
         "nestable": changelist.nested and may_leave,
         # Why a drop is refused, if the model has the rule.
-        "keptSorted": page.is_kept_sorted and str(KeptSorted(shape)),
-        "maxLevels": shape.max_levels,
-        "tooDeep": shape.max_levels and str(TooDeep(shape.max_levels)),
+        "keptSorted": page.is_kept_sorted and str(KeptSorted(options)),
+        "maxLevels": options.max_levels,
+        "tooDeep": options.max_levels and str(TooDeep(options.max_levels)),
         "live": live,
         "pollInterval": live and model_admin.poll_interval,
         "page": changelist.page_num,
@@ -73,7 +77,7 @@ def context(changelist: SortableChangeList, request: HttpRequest) -> dict[str, o
         place_label = _("Parent:")
     elif may_leave and fields.edits_a_group_field(model_admin, request):
         place_label = _("List:")
-    options["offersPlaces"] = live and place_label is not None
+    for_scripts["offersPlaces"] = live and place_label is not None
     # Where the admin's own ordering is not ours, the way back is to sort by our column.
     back = str(changelist.handle_column) if model_admin.get_ordering(request) else None
     return {
@@ -86,14 +90,14 @@ def context(changelist: SortableChangeList, request: HttpRequest) -> dict[str, o
         "sort_url": sort_url,
         "back_url": changelist.get_query_string({ORDER_VAR: back}),
         "choices": [] if changelist.is_popup else _choices(changelist),
-        "options": client.configure(**options),
+        "options": client.configure(**for_scripts),
     }
 
 
 def _choices(changelist: SortableChangeList) -> list[dict[str, object]]:
     """Return the switcher's links: the default order, and the orderings of the page's rows."""
     page, current = changelist.ordering_page, changelist.named_ordering
-    if page.shape.ordering_model is None:
+    if page.options.ordering_model is None:
         return []
     found = orderings.covering(reads.only(*page.rows), "name") if page.rows else []
     if current is not None and current not in found:

@@ -15,7 +15,9 @@ from ordering_app.admin import trees
 from ordering_app.admin.forms import ancestors_once_saved, report_clashes
 from ordering_app.admin.formsets import RowFormSet
 from ordering_app.admin.groups import name_groups_of_choices
-from ordering_app.editing import AnyQuerySet, outlines, parse_id, reads
+from ordering_app.editing import outlines, reads
+from ordering_app.engine.types import AnyQuerySet
+from ordering_app.engine.values import parse_id
 
 
 class NodeFormSet(RowFormSet):
@@ -54,38 +56,38 @@ class NodeFormSet(RowFormSet):
     @cached_property
     def _copied_parents(self) -> dict[str, str]:
         """The prefix of each copy's form, with that of the form that copies its parent."""
-        shape, originals = self._editor.shape, self._originals
-        prefixes = {shape.link_of(node): prefix for prefix, node in originals.items()}
+        options, originals = self._editor.options, self._originals
+        prefixes = {options.link_of(node): prefix for prefix, node in originals.items()}
         found = {}
         for form in self.forms if originals else ():
             link = trees.parent_link(originals.get(form.prefix, form.instance))
             if "parent" in form.fields:
-                link = parse_id(shape.link, self._posted.get(form.add_prefix("parent")) or None)
+                link = parse_id(options.link, self._posted.get(form.add_prefix("parent")) or None)
             if link in prefixes:
                 found[form.prefix] = prefixes[link]
         return found
 
     def add_fields(self, form: Any, index: int | None) -> None:
         super().add_fields(form, index)
-        shape, parent = self._editor.shape, form.fields.get("parent")
+        options, parent = self._editor.options, form.fields.get("parent")
         if not hasattr(parent, "queryset"):
             return
-        name_groups_of_choices(parent, [n for n in shape.group_names if n not in self._owner])
+        name_groups_of_choices(parent, [n for n in options.group_names if n not in self._owner])
         # Where the parent object is the nodes' group, no other group's node can be a parent.
-        for name in self._owner.keys() & shape.group_names:
+        for name in self._owner.keys() & options.group_names:
             if self._owner[name]._state.adding:
                 pks = [node.pk for node in self._originals.values()]
-                parent.queryset = reads.among(parent.queryset, pks, shape.pk.name)
+                parent.queryset = reads.among(parent.queryset, pks, options.pk.name)
             else:
                 values = self._editor.list_of(form.instance, self._owner)
-                columns = (field.attname for field in shape.fields_named(name))
+                columns = (field.attname for field in options.fields_named(name))
                 parent.queryset = parent.queryset.filter(**{c: values[c] for c in columns})
 
     def _describe_node(self, form: Any) -> dict[str, str]:
         node = self._originals.get(form.prefix, form.instance)
         if node._state.adding:
             return {}
-        link, parent = self._editor.shape.link_of(node), trees.parent_link(node)
+        link, parent = self._editor.options.link_of(node), trees.parent_link(node)
         return {"link": str(link), "parent": "" if parent is None else str(parent)}
 
     def full_clean(self) -> None:
@@ -117,12 +119,12 @@ class NodeFormSet(RowFormSet):
             return form.instance  # type: ignore[no-any-return]
         node = copy.copy(self._originals.get(form.prefix, form.instance))
         parent = self._originals.get(self._copied_parents.get(form.prefix, ""))
-        link = self._editor.shape.link_of(parent) if parent else trees.parent_link(form.instance)
-        setattr(node, self._editor.shape.parent.attname, link)
+        link = self._editor.options.link_of(parent) if parent else trees.parent_link(form.instance)
+        setattr(node, self._editor.options.parent.attname, link)
         return node
 
     def _validate_together(self) -> None:
-        shape = self._editor.shape
+        options = self._editor.options
         forms = {node: f for f in self._ancestors if (node := self._node(f)).pk is not None}
         deleted = [*map(self._node, self.deleted_forms)]
         arriving = {
@@ -139,7 +141,7 @@ class NodeFormSet(RowFormSet):
                 form.add_error(name, message)
             elif parent and any(
                 parent.cleaned_data.get(group) != form.cleaned_data.get(group)
-                for group in shape.group_names
+                for group in options.group_names
                 if group not in self._owner
             ):
                 form.add_error(name, _("That parent is in another list. Choose one of this list."))

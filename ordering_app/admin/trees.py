@@ -7,7 +7,9 @@ from collections.abc import Sequence
 from django.db.models import Exists, Model, OuterRef
 
 from ordering_app.admin.client import isolate
-from ordering_app.editing import AnyQuerySet, Pk, reads, relatives, shape_of
+from ordering_app.editing import reads, relatives
+from ordering_app.engine.options import options_of
+from ordering_app.engine.types import AnyQuerySet, Pk
 
 SEPARATOR = " \N{SINGLE RIGHT-POINTING ANGLE QUOTATION MARK} "
 #: The nearest ancestors that a path names.
@@ -15,22 +17,22 @@ _PATH_LENGTH = 8
 
 
 def parent_link(node: Model) -> Pk | None:
-    link: Pk | None = getattr(node, shape_of(type(node)).parent.attname)
+    link: Pk | None = getattr(node, options_of(type(node)).parent.attname)
     return link
 
 
 def top_level(nodes: AnyQuerySet) -> AnyQuerySet:
     """Return the roots, and the nodes whose parent the queryset leaves out."""
-    if reads.has_whole_groups(nodes, shape_of(nodes.model)):
+    if reads.has_whole_groups(nodes, options_of(nodes.model)):
         return nodes.filter(parent=None)
-    shape = shape_of(nodes.model)
-    parent = nodes.order_by().filter(**{shape.link.attname: OuterRef(shape.parent.attname)})
+    options = options_of(nodes.model)
+    parent = nodes.order_by().filter(**{options.link.attname: OuterRef(options.parent.attname)})
     return nodes.filter(~Exists(parent))
 
 
 def path_to(nodes: AnyQuerySet, node: Model) -> list[Model]:
     """Return a node as it is stored, after those of its ancestors that lead to it in ``nodes``."""
-    link = shape_of(nodes.model).link_of(node)
+    link = options_of(nodes.model).link_of(node)
     return relatives.load_paths(nodes, [link]).rows_to(link)
 
 

@@ -11,7 +11,7 @@ from django.urls import URLPattern, path, reverse
 from django.utils.http import urlencode
 
 from ordering_app._django.changelist import FILTERS_VAR, ORDER_VAR
-from ordering_app.editing import shape_of
+from ordering_app.engine.options import options_of
 
 #: A named ordering's primary key.
 ORDERING_VAR = "_ordering"
@@ -37,7 +37,7 @@ def url_of(model_admin: ModelAdmin[Any], name: str, *args: object) -> str:
 
 def is_group_filter(model_admin: ModelAdmin[Any], parameter: str) -> bool:
     """Tell whether a parameter picks whole trees, as "menu__id__exact" does."""
-    fields = shape_of(model_admin.model).group_fields
+    fields = options_of(model_admin.model).group_fields
     return any(parameter.split("__")[0] in (field.name, field.attname) for field in fields)
 
 

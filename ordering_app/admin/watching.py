@@ -16,7 +16,8 @@ from ordering_app.admin import trees
 from ordering_app.admin.access import Admin
 from ordering_app.admin.answers import Answer, IdsField, cleaned
 from ordering_app.admin.groups import name_groups
-from ordering_app.editing import Editor, orderings, positions, reads
+from ordering_app.editing import orderings, positions, reads
+from ordering_app.editing.editor import Editor
 from ordering_app.editing.marks import lock_names, of_locks
 
 
@@ -70,12 +71,12 @@ def versions(model_admin: Admin, request: HttpRequest) -> Answer:
 def whereabouts(model_admin: Admin, request: HttpRequest) -> Answer:
     """Answer with where each of some rows is now. Those that are gone are left out."""
     editor, data = _read(model_admin, request)
-    shape, rows = editor.shape, list(editor.among(data["rows"] or []))
+    options, rows = editor.options, list(editor.among(data["rows"] or []))
     numbers = positions.of_rows(rows, orderings.by_pk(editor.rows, data["ordering"]))
-    paths = trees.paths(editor.rows, rows) if shape.is_tree and rows else {}
+    paths = trees.paths(editor.rows, rows) if options.is_tree and rows else {}
     groups, described = name_groups(rows), []
     for row in rows:
-        path = (paths[row.pk] or _("Top level")) if shape.is_tree else ""
+        path = (paths[row.pk] or _("Top level")) if options.is_tree else ""
         values = {
             "place": trees.SEPARATOR.join(filter(None, [groups[row.pk], path])),
             "position": numbers.get(row.pk, 0) + 1,

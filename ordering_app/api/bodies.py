@@ -22,7 +22,8 @@ from rest_framework.views import APIView
 from ordering_app.api.errors import BodyTooLarge, invalid
 from ordering_app.api.lookups import has_orderings
 from ordering_app.conf import get_setting
-from ordering_app.editing import UNSTORABLE, flatten
+from ordering_app.editing.sorting import flatten
+from ordering_app.engine.values import UNSTORABLE
 from ordering_app.exceptions import InvalidMove
 
 if TYPE_CHECKING:

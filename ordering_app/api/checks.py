@@ -21,8 +21,9 @@ from ordering_app.api.filters import SortableFilterSet
 from ordering_app.api.lookups import declared_model
 from ordering_app.api.serializers import SortableSerializerMixin
 from ordering_app.api.viewsets import SortableViewSetMixin
-from ordering_app.editing import AnyQuerySet, Shape, shape_of
 from ordering_app.editing.reads import field_for
+from ordering_app.engine.options import OrderOptions, options_of
+from ordering_app.engine.types import AnyQuerySet
 from ordering_app.managers import SortableQuerySet
 from ordering_app.models import Sortable, TreeSortable
 
@@ -97,13 +98,13 @@ def _problems(view: Any) -> Iterator[Problem]:
         yield 202, f"{model._meta.label} is not a {base.__name__}.", hint
         return
     try:
-        shape = shape_of(model)
+        options = options_of(model)
     except ImproperlyConfigured:
         return  # The model's own check reports it.
     rows = model._default_manager.all() if view.queryset is None else view.queryset.all()
     yield from queryset_problems(202, rows, SortableQuerySet)
     yield from _sort_problems(view, rows)
-    yield from _into_problems(view, shape)
+    yield from _into_problems(view, options)
 
 
 def _is_names(value: object) -> bool:
@@ -124,14 +125,18 @@ def _sort_problems(view: _ViewSet, rows: AnyQuerySet) -> Iterator[Problem]:
         except FieldError:
             # What get_queryset() annotates is known only during a request.
             if not annotates or not name.isidentifier() or "__" in name:
-                fields, keys = rows.model._meta.concrete_fields, shape_of(rows.model).key_names
+                fields, keys = rows.model._meta.concrete_fields, options_of(rows.model).key_names
                 known = ", ".join(field.name for field in fields if field.name not in keys)
                 hint = f"Name an annotation, a path, or one of these, without a sign: {known}."
                 yield 204, f"sort_fields names {name!r}, which the queryset does not have.", hint
 
 
-def _into_problems(view: _ViewSet, shape: Shape) -> Iterator[Problem]:
-    allowed = {*shape.group_names, *shape.group_attnames, *(f.name for f in shape.group_fields)}
+def _into_problems(view: _ViewSet, options: OrderOptions) -> Iterator[Problem]:
+    allowed = {
+        *options.group_names,
+        *options.group_attnames,
+        *(f.name for f in options.group_fields),
+    }
     names = _listed(view.into_fields)
     fields = _serializer_fields(view) if names else None
     if fields is None:
@@ -139,7 +144,7 @@ def _into_problems(view: _ViewSet, shape: Shape) -> Iterator[Problem]:
     for name in names:
         field = fields.get(name)
         if (name if field is None else field.source) not in allowed:
-            known = ", ".join(shape.group_names) or "none"
+            known = ", ".join(options.group_names) or "none"
             hint = f"It takes the fields of order_with_respect_to: {known}. parent needs no entry."
             yield 205, f"into_fields names {name!r}, which does not decide a row's list.", hint
         elif field is None or field.read_only or isinstance(field, HiddenField):

@@ -18,8 +18,10 @@ from rest_framework.views import APIView
 
 from ordering_app.api import lookups
 from ordering_app.api.tags import Secret, masked, secret_keys
-from ordering_app.editing import KEY, AnyQuerySet, bookmarks, reads, shape_of
+from ordering_app.editing import bookmarks, reads
 from ordering_app.editing.bookmarks import Bookmark, BookmarkedRows, Pager, Stop
+from ordering_app.engine.options import KEY, options_of
+from ordering_app.engine.types import AnyQuerySet
 
 _KEY_OFFSET = 2**63
 
@@ -40,13 +42,13 @@ def order_asked(
 
 
 def _after_lists(terms: Sequence[str], rows: AnyQuerySet) -> list[str]:
-    lists = {name for f in shape_of(rows.model).list_fields for name in (f.name, f.attname)}
+    lists = {name for f in options_of(rows.model).list_fields for name in (f.name, f.attname)}
     return [term for term in terms if term not in lists]
 
 
 def is_stored_order(terms: Sequence[str], rows: AnyQuerySet) -> bool:
     """Tell whether terms go by a ``TreeOrderField``, whose value DRF's cursors would show."""
-    names = shape_of(rows.model).key_names - {KEY}
+    names = options_of(rows.model).key_names - {KEY}
     return any(term.removeprefix("-") in names for term in _after_lists(terms, rows)[:1])
 
 
@@ -140,7 +142,7 @@ def _spell(pager: Pager, bookmark: Bookmark) -> str:
 
 def _read(pager: Pager, cursor: str, secret: Secret) -> Bookmark:
     forward, read, unread, (pk, key, values), passed = _signer(pager, secret).unsign_object(cursor)
-    parse = pager.store.shape.pk.to_python
+    parse = pager.store.options.pk.to_python
     read, unread = ([Stop(parse(pk), *rest) for pk, *rest in side] for side in (read, unread))
     key = masked(key, pk, 64, secret) - _KEY_OFFSET
     place = bookmarks.place_from(pager.rows.model, parse(pk), key, values)

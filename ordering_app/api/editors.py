@@ -16,10 +16,14 @@ from rest_framework.views import APIView
 
 from ordering_app.api import lookups, tags
 from ordering_app.api.bodies import AnyApiField
-from ordering_app.editing import AnyQuerySet, BadArgument, Editor, Group, parse_id, reads, shape_of
-from ordering_app.editing.errors import unknown_id
+from ordering_app.editing import reads
+from ordering_app.editing.editor import Editor
+from ordering_app.editing.errors import BadArgument, unknown_id
 from ordering_app.editing.marks import Guard
 from ordering_app.editing.permissions import codenames, may_reorder, verbs
+from ordering_app.engine.options import options_of
+from ordering_app.engine.types import AnyQuerySet, Group
+from ordering_app.engine.values import parse_id
 
 if TYPE_CHECKING:
     from rest_framework.permissions import _SupportsHasPermission as _Permission
@@ -135,7 +139,7 @@ class RequestEditor(Editor):
         if self.view is None or (moved is None and len(versions) > 1):
             return
         if moved is not None and len(versions) > 1:
-            own = self.shape.group_of(self.shape.list_of(moved))
+            own = self.options.group_of(self.options.list_of(moved))
             groups = sorted(versions, key=lambda group: group != own)
             versions = {group: versions[group] for group in islice(groups, _MAX_MARKS)}
         tags.offer(self.view, self.guard.marks(versions))
@@ -153,16 +157,16 @@ def row_of(serializer: ModelSerializer[Any]) -> Model | None:
 def require_parent(serializer: ModelSerializer[Any], value: object) -> None:
     """Raise unless the caller may choose this node, or the one with this id, as a parent."""
     editor = editor_of(serializer)
-    field = editor.shape.link
-    link = editor.shape.link_of(value) if isinstance(value, Model) else parse_id(field, value)
-    choices = editor.parents(editor.shape.all_rows(editor.rows.db), row_of(serializer))
+    field = editor.options.link
+    link = editor.options.link_of(value) if isinstance(value, Model) else parse_id(field, value)
+    choices = editor.parents(editor.options.all_rows(editor.rows.db), row_of(serializer))
     if not choices.filter((field.attname, link)).exists():
         raise unknown_id(editor.model, "parent", value if link is None else link)
 
 
 def hide_parents(serializer: ModelSerializer[Any], fields: Mapping[str, AnyApiField]) -> None:
     """Have the field for a tree's parent answer a hidden node as it does a missing one."""
-    for name, field in fields.items() if shape_of(serializer.Meta.model).is_tree else ():
+    for name, field in fields.items() if options_of(serializer.Meta.model).is_tree else ():
         if (field.source or name) in ("parent", "parent_id") and not field.read_only:
             _hide_parents(serializer, field)
 

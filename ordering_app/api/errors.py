@@ -9,8 +9,7 @@ from django.core.exceptions import RequestDataTooBig, TooManyFieldsSent
 from rest_framework import exceptions
 from rest_framework.settings import api_settings
 
-from ordering_app.editing import BadArgument, ForeignAnchor, is_conflict, ran_too_long
-from ordering_app.editing.errors import gone
+from ordering_app.editing.errors import BadArgument, ForeignAnchor, gone, is_conflict, ran_too_long
 from ordering_app.exceptions import CycleError, OrderingError, StaleOrder
 from ordering_app.models import Sortable
 

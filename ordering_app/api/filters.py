@@ -10,15 +10,10 @@ from django_filters import rest_framework as filters  # type: ignore[import-unty
 from rest_framework import serializers
 
 from ordering_app.api.lookups import find_ordering, has_orderings
-from ordering_app.editing import (
-    AnyField,
-    AnyQuerySet,
-    Pk,
-    orderings,
-    parse_id,
-    relatives,
-    shape_of,
-)
+from ordering_app.editing import orderings, relatives
+from ordering_app.engine.options import options_of
+from ordering_app.engine.types import AnyField, AnyQuerySet, Pk
+from ordering_app.engine.values import parse_id
 
 # Stands for ?board=null. To the form, None means that the parameter is absent.
 _NULL = object()
@@ -82,7 +77,7 @@ class SortableFilterSet(filters.FilterSet):  # type: ignore[misc]
     def get_fields(cls) -> dict[str, list[str]]:
         if cls._meta.fields is None and cls._meta.exclude is None:
             return {}
-        keys = shape_of(cls._meta.model).key_names
+        keys = options_of(cls._meta.model).key_names
         return {name: lookups for name, lookups in super().get_fields().items() if name not in keys}
 
     @classmethod
@@ -99,7 +94,7 @@ class SortableFilterSet(filters.FilterSet):  # type: ignore[misc]
             field.name: ValueFilter(
                 field, f"Rows with this {field.verbose_name}{', or null' if field.null else ''}"
             )
-            for field in shape_of(model).group_fields
+            for field in options_of(model).group_fields
         }
         if has_orderings(model):
             label = "The name of the ordering to list the rows in"
@@ -130,21 +125,21 @@ class TreeSortableFilterSet(SortableFilterSet):
 
     @classmethod
     def _list_filters(cls, model: type[models.Model]) -> dict[str, filters.Filter]:
-        shape = shape_of(model)
+        options = options_of(model)
         return super()._list_filters(model) | {
-            "parent": ValueFilter(shape.parent, "The children of this node, or null for the top"),
+            "parent": ValueFilter(options.parent, "The children of this node, or null for the top"),
             "top_level": ValueFilter(
                 models.BooleanField(name="top_level"), "Rows without a parent", method=_top_level
             ),
             "descendants_of": ValueFilter(
-                shape.pk, "The rows below this node, depth first", method=_later
+                options.pk, "The rows below this node, depth first", method=_later
             ),
         }
 
     def _arrange(self, rows: AnyQuerySet, name: str | None, node: Pk | None) -> AnyQuerySet:
         if node is None:
             return super()._arrange(rows, name, node)
-        found = self.queryset.filter(**{shape_of(rows.model).pk.attname: node})
+        found = self.queryset.filter(**{options_of(rows.model).pk.attname: node})
         if (top := found.prefetch_related(None).first()) is None:
             return rows.none()
         return relatives.below(rows, top, ordering=find_ordering(found, name))

@@ -20,8 +20,9 @@ from ordering_app._django.rest_framework import use_paginator
 from ordering_app.api import cursors, lookups, tags
 from ordering_app.api.filters import SortableFilterSet
 from ordering_app.api.serializers import SortableSerializerMixin
-from ordering_app.editing import AnyQuerySet, bookmarks, positions, reads
+from ordering_app.editing import bookmarks, positions, reads
 from ordering_app.editing.marks import Reading
+from ordering_app.engine.types import AnyQuerySet
 from ordering_app.managers import SortableQuerySet
 from ordering_app.models import Sortable
 

@@ -17,13 +17,15 @@ from rest_framework.generics import GenericAPIView
 from ordering_app._django.querysets import chosen_database, gives_instances
 from ordering_app._django.rest_framework import AlteredRequest
 from ordering_app.api.errors import as_api_errors
-from ordering_app.editing import AnyQuerySet, Ordering, OrderingOrName, orderings, reads, shape_of
+from ordering_app.editing import orderings, reads
+from ordering_app.engine.options import options_of
+from ordering_app.engine.types import AnyQuerySet, Ordering, OrderingOrName
 
 View: TypeAlias = "GenericAPIView[Any]"
 
 
 def has_orderings(model: type[Model]) -> bool:
-    return shape_of(model).ordering_model is not None
+    return options_of(model).ordering_model is not None
 
 
 def find_ordering(rows: AnyQuerySet, name: OrderingOrName) -> Ordering:
@@ -46,7 +48,7 @@ def view_of(view: object, model: type[Model]) -> View | None:
     if not _has_rows(view):
         return None
     found = cast("View", view)
-    rows, holder = found.get_queryset(), shape_of(model).model
+    rows, holder = found.get_queryset(), options_of(model).model
     if isinstance(rows, list | tuple):
         return found if all(isinstance(row, holder) for row in rows) else None
     return found if issubclass(rows.model, holder) else None
@@ -67,8 +69,8 @@ def shown(view: View | None, model: type[Model]) -> AnyQuerySet:
     with without_filters(view):
         rows = view.filter_queryset(rows)
     if isinstance(rows, list | tuple):  # The view has loaded its rows, and shows no others.
-        shape = shape_of(model)
-        return model._base_manager.filter(reads.having(shape.pk, [*map(shape.pk_of, rows)]))
+        options = options_of(model)
+        return model._base_manager.filter(reads.having(options.pk, [*map(options.pk_of, rows)]))
     return as_instances(rows)
 
 

@@ -15,7 +15,9 @@ from ordering_app.api import lookups
 from ordering_app.api.errors import invalid
 from ordering_app.api.serializers import AddedField, SortableSerializerMixin
 from ordering_app.conf import get_setting
-from ordering_app.editing import AnyQuerySet, Ordering, Pk, positions, reads, relatives, shape_of
+from ordering_app.editing import positions, reads, relatives
+from ordering_app.engine.options import options_of
+from ordering_app.engine.types import AnyQuerySet, Ordering, Pk
 from ordering_app.models import Sortable
 
 # JSON encoders and decoders recurse.
@@ -90,15 +92,15 @@ class NestedTreeSerializerMixin(SortableSerializerMixin):
         if request is None or request.method in SAFE_METHODS:
             raise _too_large(limit)
         self._levels = 0  # The write is done, so its answer must not be an error.
-        links = [*map(shape_of(shown.model).link_of, rows)]
+        links = [*map(options_of(shown.model).link_of, rows)]
         return relatives.Subtrees(len(rows), shown.none(), links)
 
     def _read(self, rows: AnyQuerySet, ordering: Ordering) -> list[Sortable]:
-        shape = shape_of(self.Meta.model)
-        rows = rows.annotate(_parent=F(shape.parent.attname))
+        options = options_of(self.Meta.model)
+        rows = rows.annotate(_parent=F(options.parent.attname))
         if self._needs_position(ordering, annotation_names(rows)):
             rows = positions.annotated(rows, ordering)
-        nodes = list(rows.order_by(reads.key_expression(shape, ordering), shape.pk.attname))
+        nodes = list(rows.order_by(reads.key_expression(options, ordering), options.pk.attname))
         children: dict[Pk, list[Model]] = {}
         for node in nodes:
             children.setdefault(vars(node)["_parent"], []).append(node)
@@ -125,7 +127,7 @@ class NestedTreeSerializerMixin(SortableSerializerMixin):
         return top
 
     def _nest(self, instance: Model, top: dict[str, Any]) -> None:
-        link = shape_of(self.Meta.model).link.attname
+        link = options_of(self.Meta.model).link.attname
         pending = [(instance, top, 0)]
         while pending:
             node, data, depth = pending.pop()

@@ -19,7 +19,10 @@ from rest_framework.viewsets import GenericViewSet
 from ordering_app.api import tags
 from ordering_app.api.editors import editor_of, require_parent, row_of
 from ordering_app.api.errors import as_api_errors, invalid
-from ordering_app.editing import KEY, Editor, OrderingOrName, placing, saving, shape_of
+from ordering_app.editing import placing, saving
+from ordering_app.editing.editor import Editor
+from ordering_app.engine.options import KEY, options_of
+from ordering_app.engine.types import OrderingOrName
 from ordering_app.exceptions import OrderingError
 
 
@@ -45,10 +48,10 @@ def validate_place(
 ) -> None:
     """Raise now what ``save_in_place()`` would, as far as that can be known before the save."""
     editor, old = editor_of(serializer), row_of(serializer)
-    shape = editor.shape
+    options = editor.options
     if not (place or (old is not None and saving.changes_list(editor, old, values))):
         return
-    with as_api_errors(shape.model):
+    with as_api_errors(options.model):
         place = editor.resolve(place)
         anchor = place.get("before", place.get("after"))
         row = _as_it_would_be_saved(editor, old, values, anchor)
@@ -57,7 +60,7 @@ def validate_place(
         try:
             placed = placing.check(editor, row, values, place, editor.rows, saves_first=True)
             # DRF's own validators have seen a new row's list, unless an anchor changes it.
-            if shape.list_of(placed) != shape.list_of(old or row):
+            if options.list_of(placed) != options.list_of(old or row):
                 _validate_in_list(placed, values)
         except (OrderingError, ValidationError):
             # A caller who may not move the row must not learn why it cannot go there.
@@ -76,7 +79,7 @@ def _as_it_would_be_saved(
             return None  # A nested serializer has yet to create that row.
         for name in names:
             setattr(row, name, values[name])
-        if old is None and not names and field in editor.shape.group_fields:
+        if old is None and not names and field in editor.options.group_fields:
             # The view may pass the group to save(). If there is an anchor, it must be that one's.
             if anchor is None:
                 return None
@@ -86,10 +89,10 @@ def _as_it_would_be_saved(
 
 def _validate_in_list(row: Model, values: Mapping[str, object]) -> None:
     """Check the model's constraints for a row in its new list."""
-    known = {*values, *(field.name for field in shape_of(type(row)).list_fields)}
+    known = {*values, *(field.name for field in options_of(type(row)).list_fields)}
     # The view may yet give a new row any value that was not sent.
     unknown = {field.name for field in row._meta.fields if row._state.adding} - known
-    unknown |= {column.name for column in shape_of(type(row)).columns}
+    unknown |= {column.name for column in options_of(type(row)).columns}
     try:
         row.validate_unique(exclude={KEY, *unknown})
         # Django's own method, as the model's would ask the veto again.
@@ -116,7 +119,7 @@ def save_in_place(
         return cast("Model", serializer.instance)
 
     editor.guard.by_position = "position" in place
-    with as_api_errors(editor.shape.model):
+    with as_api_errors(editor.options.model):
         versions = saving.save(editor, editor.guard.regrouping(write), old, values, place, ordering)
     editor.offer(versions, row_of(serializer))
     return serializer.instance

@@ -27,16 +27,9 @@ from ordering_app.api.bodies import ANCHORS, PLACES, AnyApiField, IdField
 from ordering_app.api.editors import hide_parents
 from ordering_app.api.errors import invalid
 from ordering_app.api.placing import ListGuard, save_in_place, validate_place
-from ordering_app.editing import (
-    AnyQuerySet,
-    Ordering,
-    OrderingOrName,
-    Pk,
-    positions,
-    reads,
-    relatives,
-    shape_of,
-)
+from ordering_app.editing import positions, reads, relatives
+from ordering_app.engine.options import options_of
+from ordering_app.engine.types import AnyQuerySet, Ordering, OrderingOrName, Pk
 from ordering_app.models import Sortable
 
 if TYPE_CHECKING:
@@ -58,7 +51,7 @@ def is_sortable(serializer: object) -> bool:
 
 
 def _key_names(serializer: Any) -> Container[object]:
-    return shape_of(serializer.Meta.model).key_names if is_sortable(serializer) else ()
+    return options_of(serializer.Meta.model).key_names if is_sortable(serializer) else ()
 
 
 def hide_keys(serializer: object, outer: tuple[type, ...] = ()) -> None:
@@ -170,14 +163,14 @@ class SortableSerializerMixin(_WithoutKey, metaclass=serializers.SerializerMetac
 
     def build_relational_field(self, field_name: str, relation_info: RelationInfo) -> _Built:
         field_class, kwargs = super().build_relational_field(field_name, relation_info)
-        shape = shape_of(self.Meta.model)
-        if shape.is_tree and relation_info.model_field is shape.parent:
+        options = options_of(self.Meta.model)
+        if options.is_tree and relation_info.model_field is options.parent:
             # The browsable API's select box would list a thousand nodes.
             kwargs.setdefault("style", {"base_template": "input.html"})
         return field_class, kwargs
 
     def build_unknown_field(self, field_name: str, model_class: type[Model]) -> Any:
-        if field_name in _COUNTS and shape_of(model_class).is_tree:
+        if field_name in _COUNTS and options_of(model_class).is_tree:
             return _LoadedField, {"read_only": True, "help_text": _COUNTS[field_name]}
         return super().build_unknown_field(field_name, model_class)
 
@@ -186,7 +179,7 @@ class SortableSerializerMixin(_WithoutKey, metaclass=serializers.SerializerMetac
 
     def get_unique_together_validators(self) -> list[Any]:
         # These would compare a row's old path. Its new one is checked as it is saved.
-        stored = {column.name for column in shape_of(self.Meta.model).columns}
+        stored = {column.name for column in options_of(self.Meta.model).columns}
         names = {name for name, field in self.fields.items() if field.source in stored}
         found = super().get_unique_together_validators()
         return [each for each in found if names.isdisjoint(each.fields)]

@@ -12,7 +12,8 @@ from ordering_app._django.queries import sql_of
 from ordering_app._django.querysets import is_filtered
 from ordering_app.api import lookups
 from ordering_app.api.errors import invalid
-from ordering_app.editing import AnyQuerySet, shape_of
+from ordering_app.engine.options import options_of
+from ordering_app.engine.types import AnyQuerySet
 
 
 def refuse_unread_values(view: lookups.View) -> None:
@@ -55,11 +56,11 @@ def refuse_idle_parameters(
 
 def _list_parameters(view: lookups.View) -> dict[str, str]:
     """Return the parameters that name a list, each with the column that it is about."""
-    shape = shape_of(view.get_queryset().model)
-    found = {name: shape.fields_named(name)[-1].attname for name in shape.group_names}
-    found |= {name: f.attname for f in shape.list_fields for name in (f.name, f.attname)}
-    if shape.is_tree:
-        found |= dict.fromkeys(["top_level", "descendants_of"], shape.parent.attname)
+    options = options_of(view.get_queryset().model)
+    found = {name: options.fields_named(name)[-1].attname for name in options.group_names}
+    found |= {name: f.attname for f in options.list_fields for name in (f.name, f.attname)}
+    if options.is_tree:
+        found |= dict.fromkeys(["top_level", "descendants_of"], options.parent.attname)
     return found
 
 

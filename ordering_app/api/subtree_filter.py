@@ -12,7 +12,10 @@ from django_filters import rest_framework as filters  # type: ignore[import-unty
 from django_filters.utils import get_field_parts  # type: ignore[import-untyped]
 from rest_framework.request import Request
 
-from ordering_app.editing import AnyQuerySet, Pk, parse_id, reads, relatives, shape_of
+from ordering_app.editing import reads, relatives
+from ordering_app.engine.options import options_of
+from ordering_app.engine.types import AnyQuerySet, Pk
+from ordering_app.engine.values import parse_id
 from ordering_app.models import TreeSortable
 
 
@@ -93,7 +96,7 @@ class SubtreeFilter(filters.Filter):  # type: ignore[misc]
         if view.model is not self._tree and issubclass(view.model, self._tree):
             # A child model may have another primary key than the one that is given.
             return QuerySet(self._tree).filter(pk__in=view.values(self._tree._meta.pk.attname))
-        if issubclass(view.model, shape_of(self._tree).model):
+        if issubclass(view.model, options_of(self._tree).model):
             return view
         return self._tree._default_manager.all()
 

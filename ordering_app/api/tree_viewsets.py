@@ -17,17 +17,11 @@ from ordering_app.api.editors import RequestEditor
 from ordering_app.api.nesting import levels_asked
 from ordering_app.api.serializers import SortableSerializerMixin
 from ordering_app.api.viewsets import SortableViewSetMixin
-from ordering_app.editing import (
-    AnyQuerySet,
-    Ordering,
-    Result,
-    orderings,
-    positions,
-    reads,
-    relatives,
-)
+from ordering_app.editing import orderings, positions, reads, relatives
+from ordering_app.editing.editor import Result
 from ordering_app.editing.marks import NodeReading
 from ordering_app.editing.sorting import ReorderTree
+from ordering_app.engine.types import AnyQuerySet, Ordering
 
 #: How often relatives are read while writers keep changing the tree. The last reading stands.
 _ATTEMPTS = 3

@@ -20,9 +20,11 @@ from ordering_app.api import bodies
 from ordering_app.api.editors import RequestEditor
 from ordering_app.api.placing import validate_into
 from ordering_app.api.viewsets import SortableViewSetMixin
-from ordering_app.editing import Result, reads, shape_of
+from ordering_app.editing import reads
+from ordering_app.editing.editor import Result
 from ordering_app.editing.errors import gone
 from ordering_app.editing.undo import Overtaken, Steps
+from ordering_app.engine.options import options_of
 from ordering_app.models.undo import UndoStep
 
 STEP_HEADER = "Undo-Step"
@@ -99,13 +101,13 @@ class UndoViewSetMixin(SortableViewSetMixin):
 
     def _permit_into(self, row: Model, values: Mapping[str, object]) -> None:
         """Raise unless a move with ``into`` could take the row back to that list today."""
-        shape, moved, sent, unnamed = shape_of(type(row)), copy.copy(row), {}, set(values)
+        options, moved, sent, unnamed = options_of(type(row)), copy.copy(row), {}, set(values)
         for name, value in values.items():
             setattr(moved, name, value)
         serializer: Any = self.get_serializer(row)
         for name in serializer.fields.keys() & self.into_fields:
             field = serializer.fields[name]
-            if named := values.keys() & {f.attname for f in shape.fields_named(field.source)}:
+            if named := values.keys() & {f.attname for f in options.fields_named(field.source)}:
                 value = field.get_attribute(moved)
                 is_null = getattr(value, "pk", value) is None
                 sent[name] = None if is_null else field.to_representation(value)
@@ -115,8 +117,8 @@ class UndoViewSetMixin(SortableViewSetMixin):
         validate_into(self, [row], sent)
 
     def _step_taken(self, editor: RequestEditor, step: UndoStep, result: Result) -> Response:
-        change, fields = result.change, editor.shape.list_fields
-        rows = reads.among(editor.rows, change.pks, editor.shape.pk.name)
+        change, fields = result.change, editor.options.list_fields
+        rows = reads.among(editor.rows, change.pks, editor.options.pk.name)
         editor.offer(result.versions, rows.first() if change.action == "move" else None)
         return Response(
             {

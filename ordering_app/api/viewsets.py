@@ -23,11 +23,13 @@ from ordering_app.api.listing import ListingMixin
 from ordering_app.api.nesting import NestedTreeSerializerMixin, levels_asked
 from ordering_app.api.placing import ListGuard, save_in_place, validate_into
 from ordering_app.api.serializers import SortableSerializerMixin, hide_keys, is_sortable
-from ordering_app.editing import AnyQuerySet, Result, history
+from ordering_app.editing import history
+from ordering_app.editing.editor import Result
 from ordering_app.editing.errors import unknown_id
 from ordering_app.editing.marks import Mark, NoMarkSent
 from ordering_app.editing.moving import MoveRows
 from ordering_app.editing.sorting import ReorderRows, SortRows, sort_term
+from ordering_app.engine.types import AnyQuerySet
 from ordering_app.models import Sortable
 
 _BLOCK = "move_block"

@@ -16,7 +16,7 @@ from django.db import connections
 from django.db.models import F, Model, Q
 
 from ordering_app._django.querysets import plain
-from ordering_app.engine.shape import shape_of
+from ordering_app.engine.options import options_of
 from ordering_app.engine.storage.key_expressions import join_keys
 from ordering_app.engine.storage.querysets import having
 from ordering_app.engine.storage.store import Store
@@ -62,7 +62,7 @@ class Pager:
     kind: ClassVar[str]
 
     def __init__(self, rows: AnyQuerySet, ordering: Ordering = None) -> None:
-        self.rows, self.store = rows, Store(shape_of(rows.model), rows.db).in_ordering(ordering)
+        self.rows, self.store = rows, Store(options_of(rows.model), rows.db).in_ordering(ordering)
 
     def _past(self, place: Place | None, forward: bool, limit: int) -> list[Place]:
         """Return the places after or before one, nearest first."""
@@ -150,11 +150,11 @@ class ListPager(Pager):
 
     def __init__(self, rows: AnyQuerySet, ordering: Ordering) -> None:
         super().__init__(rows, ordering)
-        self._order = [*map(F, self.store.shape.list_attnames), *self.store.order]
+        self._order = [*map(F, self.store.options.list_attnames), *self.store.order]
         self.rows = join_keys(rows, ordering).order_by(*self._order)
 
     def _find(self, pks: Collection[Pk]) -> list[Place]:
-        return list(self.store.read(plain(self.rows).filter(having(self.store.shape.pk, pks))))
+        return list(self.store.read(plain(self.rows).filter(having(self.store.options.pk, pks))))
 
     def _past(self, place: Place | None, forward: bool, limit: int) -> list[Place]:
         order = self._order if forward else [each.desc() for each in self._order]
@@ -167,12 +167,12 @@ class ListPager(Pager):
 
     def _stretches(self, place: Place, forward: bool) -> Iterator[Q]:
         """Yield what lies past a place, nearest first, in parts that an index can serve."""
-        shape, past = self.store.shape, "gt" if forward else "lt"
-        same = list(shape.lookups(place.list).items())
-        later = Q((f"_key__{past}", place.key)) | Q((f"{shape.pk.attname}__{past}", place.pk))
+        options, past = self.store.options, "gt" if forward else "lt"
+        same = list(options.lookups(place.list).items())
+        later = Q((f"_key__{past}", place.key)) | Q((f"{options.pk.attname}__{past}", place.pk))
         yield Q(*same, (f"_key__{past}e", place.key), later)
         nulls_ahead = connections[self.store.using].features.nulls_order_largest == forward
-        for field in reversed(shape.list_fields):
+        for field in reversed(options.list_fields):
             name, value = same.pop()
             if value is not None:
                 yield Q(*same, (f"{name}__{past}", value))
@@ -212,6 +212,6 @@ class TreePager(Pager):
 
 def place_from(model: type[Model], pk: Pk, key: int, values: Sequence[str | None]) -> Place:
     """Return a bookmark's place, from its list's values as text."""
-    fields = shape_of(model).list_fields
+    fields = options_of(model).list_fields
     list_id: ListId = tuple(f.to_python(value) for f, value in zip(fields, values, strict=True))
     return Place(pk, key, pk, list_id)

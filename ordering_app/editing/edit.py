@@ -52,7 +52,7 @@ class Edit(abc.ABC):
     def permit_arrivals(self, plan: Plan) -> Model | None:
         """Ask whether rows may change list. Return their new parent, if they get one."""
         editor = self.editor
-        rows = reads.among(editor.rows, plan.targets, editor.shape.pk.name)
+        rows = reads.among(editor.rows, plan.targets, editor.options.pk.name)
         editor.permit(rows, changes_list=True)
         return self.require_parents(plan)
 
@@ -61,19 +61,19 @@ class Edit(abc.ABC):
 
         A move has one new parent, which need not be read if it is among the ``known`` rows.
         """
-        shape = self.editor.shape
+        options = self.editor.options
         links = {
             link
-            for target, rows in (plan.arrivals.items() if shape.is_tree else ())
+            for target, rows in (plan.arrivals.items() if options.is_tree else ())
             if (link := parent_of(target)) is not None and any(row.parent != link for row in rows)
         }
         if not links:
             return None
-        limits = shape.parent.get_limit_choices_to()
-        parents = [row for row in known if shape.link_of(row) in links]
+        limits = options.parent.get_limit_choices_to()
+        parents = [row for row in known if options.link_of(row) in links]
         if limits or not parents:
             choices = self.editor.rows.complex_filter(limits or {}).order_by()
-            offered = reads.among(choices, links, shape.link.name)
+            offered = reads.among(choices, links, options.link.name)
             parents = list(offered) if not parents else parents if offered.exists() else []
         if len(set(parents)) < len(links):
             raise BadArgument(_("That row cannot be chosen as a parent."), "parent")

@@ -19,8 +19,8 @@ from ordering_app.editing.errors import unknown_id
 from ordering_app.editing.marks import Guard
 from ordering_app.editing.permissions import User
 from ordering_app.engine.instances import as_loaded
+from ordering_app.engine.options import after_move_of, options_of
 from ordering_app.engine.reading.positions import count_before
-from ordering_app.engine.shape import after_move_of, shape_of
 from ordering_app.engine.storage.locks import Locks
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import AnyQuerySet, Group, Into, Pk, Place
@@ -55,7 +55,7 @@ class Result:
     def position(self) -> int:
         """Return where the first moved row has landed."""
         change, replaced, pk = self.change, self.replaced, self.change.pks[0]
-        store = Store(shape_of(replaced.model), replaced.using).in_ordering(change.ordering)
+        store = Store(options_of(replaced.model), replaced.using).in_ordering(change.ordering)
         place = Place(pk, replaced.written[pk], pk, tuple(change.lists[0].values()))
         return count_before(store, place)[0]
 
@@ -77,7 +77,7 @@ class Editor:
         if_version: Collection[str] | None = None,
     ) -> None:
         self.rows = reads.on_primary(rows)
-        self.model, self.shape = rows.model, shape_of(rows.model)
+        self.model, self.options = rows.model, options_of(rows.model)
         self.user, self.rule, self.lookup = user, rule, lookup
         self.if_version = if_version
         #: Each hears every change before it is committed, and may raise to stop it.
@@ -114,19 +114,23 @@ class Editor:
 
     def parents(self, choices: AnyQuerySet, row: Model | None) -> AnyQuerySet:
         """Narrow a field's choices to the visible nodes, and the parent that a row has."""
-        link = self.shape.link.attname
+        link = self.options.link.attname
         visible = Q((f"{link}__in", self.rows.using(choices.db).order_by().values(link)))
-        own = getattr(row, self.shape.parent.attname, None)
+        own = getattr(row, self.options.parent.attname, None)
         return choices.filter(visible if own is None else visible | Q((link, own)))
 
     def list_of(self, row: Model, values: Mapping[str, object]) -> dict[str, object]:
         """Return, by attname, the list that a row would be in with these values."""
-        shape, row = self.shape, copy.copy(row)
-        names = {*shape.group_names, *shape.list_attnames, *(f.name for f in shape.list_fields)}
+        options, row = self.options, copy.copy(row)
+        names = {
+            *options.group_names,
+            *options.list_attnames,
+            *(f.name for f in options.list_fields),
+        }
         for name in names & values.keys():
             # A nested serializer gives a dict, which stands for a row yet to be made.
             setattr(row, name, None if isinstance(values[name], Mapping) else values[name])
-        return shape.lookups(shape.list_of(row))
+        return options.lookups(options.list_of(row))
 
     def permit(self, rows: AnyQuerySet | Sequence[Model], *, changes_list: bool = False) -> None:
         """Ask the rule. Of an instance, it is asked the same only once."""
@@ -143,14 +147,14 @@ class Editor:
 
     def require_visible(self, pks: Collection[Pk]) -> AnyQuerySet:
         """Return the rows with these keys of the order's table, or raise if one is missing."""
-        rows = reads.among(self.rows, pks, self.shape.pk.name)
-        if len(set(rows.order_by().values_list(self.shape.pk.attname))) < len(pks):
+        rows = reads.among(self.rows, pks, self.options.pk.name)
+        if len(set(rows.order_by().values_list(self.options.pk.attname))) < len(pks):
             raise rows.model.DoesNotExist("A row is no longer there.")
         return rows
 
     def confirm_visible(self, rows: Iterable[Model], places: Mapping[Pk, Place]) -> None:
         """Look again for the rows that changed list before the lock: they may be hidden now."""
-        pairs = ((as_loaded(row, self.shape), places[self.shape.pk_of(row)]) for row in rows)
+        pairs = ((as_loaded(row, self.options), places[self.options.pk_of(row)]) for row in rows)
         if elsewhere := {now.pk for was, now in pairs if not was or was.list != now.list}:
             self.require_visible(elsewhere)
 
@@ -184,7 +188,7 @@ class Editor:
 
     def reloaded(self, row: Model, change: Change) -> Model:
         """Return a moved row, read again if more of it than its place may have changed."""
-        model = self.shape.model
+        model = self.options.model
         heard = order_changed.has_listeners(model) or get_setting("SEND_SAVE_SIGNALS")
         if len(change.lists) > 1 or has_derived_values(self.rows) or heard or after_move_of(model):
             for source in (self.rows, self.everything):  # It may have left the view.
@@ -202,7 +206,7 @@ class _EditorsLocks(HeldLocks):
         if isinstance(rows, QuerySet):
             super().__init__(rows, into=into)
         else:
-            super().__init__(editor.shape.all_rows(editor.rows.db), rows=rows, into=into)
+            super().__init__(editor.options.all_rows(editor.rows.db), rows=rows, into=into)
         self.locks.expected = editor.if_version
 
     def confirm(self) -> None:

@@ -1,8 +1,25 @@
+"""The errors that the admin and the APIs turn into answers."""
+
 from django.core.exceptions import ObjectDoesNotExist
 from django.db.models import Model
 
-from ordering_app.engine.shape import shape_of
+from ordering_app.engine.backends import is_conflict, ran_too_long
+from ordering_app.engine.options import options_of
+from ordering_app.engine.writing.keeping_sorted import KeptSorted
+from ordering_app.engine.writing.moves import ForeignAnchor
+from ordering_app.engine.writing.rules import TooDeep
 from ordering_app.exceptions import InvalidMove
+
+__all__ = [
+    "BadArgument",
+    "ForeignAnchor",
+    "KeptSorted",
+    "TooDeep",
+    "gone",
+    "is_conflict",
+    "ran_too_long",
+    "unknown_id",
+]
 
 
 class BadArgument(InvalidMove):
@@ -21,5 +38,5 @@ def unknown_id(model: type[Model], name: str, value: object) -> BadArgument:
 
 def gone(model: type[Model]) -> tuple[type[ObjectDoesNotExist], ...]:
     """Return what a write raises if its row or its ordering has just been deleted."""
-    shape = shape_of(model)
-    return tuple(each.DoesNotExist for each in (shape.model, shape.ordering_model) if each)
+    options = options_of(model)
+    return tuple(each.DoesNotExist for each in (options.model, options.ordering_model) if each)

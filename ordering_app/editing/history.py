@@ -12,7 +12,7 @@ from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 
 from ordering_app.editing.permissions import User
-from ordering_app.engine.shape import shape_of
+from ordering_app.engine.options import options_of
 from ordering_app.engine.types import AnyQuerySet, Ordering
 from ordering_app.engine.writing.changes import Change
 
@@ -43,12 +43,12 @@ def record(
 
 
 def _subjects(visible: AnyQuerySet, change: Change, each: bool) -> list[Model]:
-    shape = shape_of(visible.model)
-    rows = shape.all_rows(visible.db)
-    if not shape.is_tree or change.action == "move" or not (each or len(change.lists) == 1):
+    options = options_of(visible.model)
+    rows = options.all_rows(visible.db)
+    if not options.is_tree or change.action == "move" or not (each or len(change.lists) == 1):
         return [*rows.filter(pk=change.pks[0])]
-    links = [values[shape.parent.attname] for values in change.lists]
-    subjects = list(rows.in_bulk({*links} - {None}, field_name=shape.link.name).values())
+    links = [values[options.parent.attname] for values in change.lists]
+    subjects = list(rows.in_bulk({*links} - {None}, field_name=options.link.name).values())
     if None in links:
         subjects += rows.filter(**change.lists[links.index(None)])[:1]
     return subjects

@@ -20,7 +20,7 @@ from django.utils import timezone
 from ordering_app.editing.editor import Editor
 from ordering_app.editing.sorting import ArrangeRows
 from ordering_app.engine.backends import is_conflict, ran_too_long
-from ordering_app.engine.shape import KEY
+from ordering_app.engine.options import KEY
 from ordering_app.engine.storage.querysets import having
 from ordering_app.engine.types import AnyQuerySet, Pk
 from ordering_app.engine.writing.holding import HeldLocks
@@ -108,7 +108,7 @@ def _apply(job: Job, rows: AnyQuerySet) -> None:
     user = get_user_model()._default_manager.filter(pk=job.creator).first()
     editor = Editor(rows, user, rule)
     ArrangeRows(editor, positions, parents).execute()
-    links = rows.order_by(KEY, editor.shape.pk.attname).values_list("pk", "parent__pk")
+    links = rows.order_by(KEY, editor.options.pk.attname).values_list("pk", "parent__pk")
     places = number_by_parent(links)
     related.filter(pk=job.pk).update(result=[places[pk] for pk in positions])
 

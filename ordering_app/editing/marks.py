@@ -14,7 +14,7 @@ from django.db.models import Model
 from ordering_app._django.querysets import is_combined, is_sliced, plain
 from ordering_app.editing.reads import store_of
 from ordering_app.engine.backends.base import LOCKS
-from ordering_app.engine.shape import shape_of
+from ordering_app.engine.options import options_of
 from ordering_app.engine.storage import tallies
 from ordering_app.engine.storage.querysets import pinned_group
 from ordering_app.engine.storage.store import Store
@@ -61,13 +61,13 @@ def lock_names(rows: Sequence[Model]) -> list[str]:
     if not rows:
         return []
     store = store_of(rows[0])
-    groups = store.shape.groups_of(map(store.shape.list_of, rows))
+    groups = store.options.groups_of(map(store.options.list_of, rows))
     return sorted(set(counting_locks(store, groups).values()))
 
 
 def of_locks(rows: AnyQuerySet, names: Collection[str]) -> dict[str, str]:
     """Return, by group, what ``get_version()`` would for each lock, in one query."""
-    return by_group(read_tokens(Store(shape_of(rows.model), rows.db), names))
+    return by_group(read_tokens(Store(options_of(rows.model), rows.db), names))
 
 
 class Reading:
@@ -80,9 +80,9 @@ class Reading:
         self.mark: Mark | None = None
         self.using = rows.db
         rows = rows.using(self.using)
-        self._store = Store(shape_of(rows.model), self.using)
+        self._store = Store(options_of(rows.model), self.using)
         self._versions: dict[Group, str] = {}
-        if is_sliced(rows) or (is_combined(rows) and self._store.shape.group_fields):
+        if is_sliced(rows) or (is_combined(rows) and self._store.options.group_fields):
             return
         named = pinned_group(rows)
         groups = _stored_groups(rows) if named is None else [named]
@@ -103,12 +103,12 @@ class NodeReading(Reading):
     """The mark of a node's tree, which is about to be read. Each look at it is one statement."""
 
     def __init__(self, node: Model, using: str) -> None:
-        self.using, shape = using, shape_of(type(node))
-        self._store = store = Store(shape, using)
-        group = shape.group_of(shape.list_of(node))
+        self.using, options = using, options_of(type(node))
+        self._store = store = Store(options, using)
+        group = options.group_of(options.list_of(node))
         [name] = counting_locks(store, [group]).values()
         tally, params = tallies.query(store, group, token(name, 0))
-        stored, pk = store.backend.among(shape.pk, [shape.pk_of(node)])
+        stored, pk = store.backend.among(options.pk, [options.pk_of(node)])
         columns = (
             f"SELECT version FROM {store.backend.quote(LOCKS)} WHERE name = %s",
             tally,
@@ -129,11 +129,11 @@ def _empty(version: str) -> Mark:
 
 
 def _has_rows(rows: AnyQuerySet, group: Group) -> bool:
-    return rows.filter(*zip(shape_of(rows.model).group_attnames, group, strict=True)).exists()
+    return rows.filter(*zip(options_of(rows.model).group_attnames, group, strict=True)).exists()
 
 
 def _stored_groups(rows: AnyQuerySet) -> list[Group]:
-    names = shape_of(rows.model).group_attnames
+    names = options_of(rows.model).group_attnames
     return list(plain(rows).order_by().values_list(*names).distinct()[:2])
 
 
@@ -150,7 +150,7 @@ class Guard:
         self.by_position = False
         #: Whether it may bring rows into a group, or take them out.
         self.regroups = False
-        self._store = Store(shape_of(rows.model), rows.db)
+        self._store = Store(options_of(rows.model), rows.db)
         self._tallies: dict[Group, int] = {}
         self._before: dict[Group, Mark] = {}
 

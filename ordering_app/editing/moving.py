@@ -70,7 +70,7 @@ class MoveRows(Edit):
         if self.same_list:
             raise ForeignAnchor("The anchor is in another list.")
         targets = plan.targets
-        arriving = [row for row in self.rows if self.editor.shape.pk_of(row) in targets]
+        arriving = [row for row in self.rows if self.editor.options.pk_of(row) in targets]
         self.editor.permit([*arriving, *self.guarded], changes_list=True)
         return self.require_parents(plan, self._named)
 

@@ -9,8 +9,8 @@ from django.core.exceptions import ObjectDoesNotExist
 
 from ordering_app._django.queries import order_terms
 from ordering_app.editing.errors import BadArgument
+from ordering_app.engine.options import options_of
 from ordering_app.engine.reading.orderings import in_order, orderings_for, scope_in
-from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.named_store import scope_of
 from ordering_app.engine.types import AnyQuerySet, Ordering, OrderingOrName
 from ordering_app.engine.values import parse_id
@@ -23,7 +23,7 @@ __all__ = ["in_order", "scope_of"]
 
 def covering(rows: AnyQuerySet, *default_order: str) -> list[NamedOrdering]:
     """Return the orderings that cover some of these rows, in their model's own order."""
-    if shape_of(rows.model).ordering_model is None:
+    if options_of(rows.model).ordering_model is None:
         return []
     found = orderings_for(rows)
     opts = found.model._meta
@@ -36,7 +36,7 @@ def by_pk(rows: AnyQuerySet, pk: str | None) -> Ordering:
     """Return the ordering with this key, if it covers some of ``rows``; None for no key."""
     if not pk:
         return None
-    model = shape_of(rows.model).ordering_model
+    model = options_of(rows.model).ordering_model
     if model is None:
         raise ObjectDoesNotExist
     found: NamedOrdering = orderings_for(rows).get(pk=parse_id(model._meta.pk, pk))
@@ -58,7 +58,7 @@ def by_name(rows: AnyQuerySet, name: OrderingOrName) -> Ordering:
 
 def of_list(rows: AnyQuerySet, values: Mapping[str, object], name: str) -> NamedOrdering:
     """Do the same for the list with these values, which may have no rows yet."""
-    if model := shape_of(rows.model).ordering_model:
+    if model := options_of(rows.model).ordering_model:
         scope = scope_in(model, values)
         if found := model._default_manager.using(rows.db).filter(name=name, **scope).first():
             return found

@@ -11,8 +11,8 @@ from ordering_app._django.queries import locks_rows
 from ordering_app._django.querysets import is_combined
 from ordering_app.editing.reads import only, store_of
 from ordering_app.engine.instances import as_loaded
+from ordering_app.engine.options import options_of
 from ordering_app.engine.reading.positions import annotate, count_before, positions_of
-from ordering_app.engine.shape import shape_of
 from ordering_app.engine.types import AnyQuerySet, ListId, Ordering, Pk
 
 __all__ = ["positions_of"]
@@ -26,13 +26,13 @@ def of_rows(rows: Sequence[models.Model], ordering: Ordering = None) -> dict[Pk,
     if not rows:
         return {}
     # A multi-table child may have a primary key of its own, beside that of the sortable table.
-    own = {shape_of(type(row)).pk_of(row): row.pk for row in rows}
+    own = {options_of(type(row)).pk_of(row): row.pk for row in rows}
     return {own[pk]: position for pk, position in positions_of(only(*rows), ordering).items()}
 
 
 def of_row(row: models.Model, ordering: Ordering = None) -> int | None:
     """Do the same for one instance. That is a plain count, if it is where it was loaded."""
-    if ordering is None and (place := as_loaded(row, shape_of(type(row)))):
+    if ordering is None and (place := as_loaded(row, options_of(type(row)))):
         position, is_there = count_before(store_of(row), place)
         if is_there:
             return position
@@ -52,11 +52,11 @@ def note(page: Sequence[models.Model], ordering: Ordering) -> bool:
     They do not if a move came between the two reads. Unlike ``annotated()``, this is quick for a
     page in any order, and leaves the paginator's count alone.
     """
-    found, shape = of_rows(page, ordering), shape_of(type(page[0]))
+    found, options = of_rows(page, ordering), options_of(type(page[0]))
     lists: dict[ListId, list[tuple[int, int]]] = {}
     for index, row in enumerate(page):
         vars(row)[POSITION] = found.get(row.pk)
-        place = as_loaded(row, shape)
+        place = as_loaded(row, options)
         rank = place.key if place and ordering is None else index
         lists.setdefault(place.list if place else (), []).append((rank, found.get(row.pk, -1)))
     orders = ([-1, *(position for _rank, position in sorted(each))] for each in lists.values())

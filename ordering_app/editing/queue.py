@@ -31,7 +31,7 @@ def submit(
     rows, model, using = editor.rows, editor.model, editor.rows.db
     # A worker has no request to give get_queryset(), so note what it leaves out.
     hidden = model._base_manager.using(using).filter(**group).exclude(pk__in=rows.values("pk"))
-    subject = [editor.shape.model._meta.label_lower, *map(str, group.values())]
+    subject = [editor.options.model._meta.label_lower, *map(str, group.values())]
     if not positions:
         subject.clear()  # It writes no rows, so it must supersede no job that does.
     job = Job.objects.using(using).create(

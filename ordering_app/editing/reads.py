@@ -15,7 +15,7 @@ from ordering_app._django.querysets import (
     resolved_field,
     without_row_locks,
 )
-from ordering_app.engine.shape import shape_of
+from ordering_app.engine.options import options_of
 from ordering_app.engine.storage.key_expressions import key_expression
 from ordering_app.engine.storage.querysets import has_whole_groups, having, is_whole_table
 from ordering_app.engine.storage.store import Store
@@ -69,7 +69,7 @@ def pks_by(rows: AnyQuerySet, lookup: str) -> dict[Any, Pk]:
 def only(*instances: models.Model) -> AnyQuerySet:
     """Return some instances' rows in the table that holds the order, hidden or not."""
     store = store_of(instances[0])
-    return store.rows().filter(store.having([store.shape.pk_of(row) for row in instances]))
+    return store.rows().filter(store.having([store.options.pk_of(row) for row in instances]))
 
 
 def each(rows: AnyQuerySet) -> Iterator[Any]:
@@ -78,7 +78,7 @@ def each(rows: AnyQuerySet) -> Iterator[Any]:
 
 
 def store_of(row: models.Model, ordering: Ordering = None) -> Store:
-    return Store(shape_of(type(row)), row._state.db or "default").in_ordering(ordering)
+    return Store(options_of(type(row)), row._state.db or "default").in_ordering(ordering)
 
 
 def lists_of(rows: Sequence[models.Model]) -> dict[Pk, ListId]:
@@ -86,6 +86,6 @@ def lists_of(rows: Sequence[models.Model]) -> dict[Pk, ListId]:
     if not rows:
         return {}
     store = store_of(rows[0])
-    lists = {row.pk: store.shape.list_of(row) for row in rows}
+    lists = {row.pk: store.options.list_of(row) for row in rows}
     same = store.same_lists(lists.values())
     return {pk: same[list_id] for pk, list_id in lists.items()}

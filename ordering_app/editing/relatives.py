@@ -13,11 +13,11 @@ from typing import NamedTuple
 from django.db.models import Case, Count, Exists, Model, OuterRef, When
 
 from ordering_app._django.querysets import plain
+from ordering_app.engine.options import options_of
 from ordering_app.engine.reading.trees import totals
 from ordering_app.engine.reading.trees.paths import Paths, is_among, load_paths, read_paths
 from ordering_app.engine.reading.trees.reads import relatives_of
 from ordering_app.engine.reading.trees.relatives import Relatives, Several
-from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.querysets import having, is_whole_table
 from ordering_app.engine.types import AnyQuerySet, Pk
 
@@ -49,11 +49,11 @@ def measure(
     It takes a query for each level or, if they are meant to go ``deep``, mostly one for all.
     Its work depends on ``room``, and not on how far past that the subtrees go.
     """
-    shape = shape_of(shown.model)
-    links, names = list(map(shape.link_of, tops)), (shape.parent.attname, shape.link.attname)
-    descendants = partial(Relatives, shape.model, Several(shape.parent, links), down=True)
+    options = options_of(shown.model)
+    links, names = list(map(options.link_of, tops)), (options.parent.attname, options.link.attname)
+    descendants = partial(Relatives, options.model, Several(options.parent, links), down=True)
     if deep:
-        first = shape.all_rows(shown.db).filter(descendants(limit=_ONE_WALK).as_condition())
+        first = options.all_rows(shown.db).filter(descendants(limit=_ONE_WALK).as_condition())
         nodes = first.order_by().values_list(*names, is_among(shown))
         known = _Children()
         known.add((parent, link) for parent, link, is_shown in nodes if is_shown)
@@ -66,9 +66,9 @@ def measure(
     if (found := children.count(links, levels, room)) is None:
         return None
     # A walk is true at one moment, but would go on under a hidden node, where nothing was measured.
-    is_whole = is_whole_table(shown, shape)
+    is_whole = is_whole_table(shown, options)
     within = descendants(levels=levels).as_condition() if is_whole else None
-    rows = shown.filter(within or having(shape.parent, children.opened))
+    rows = shown.filter(within or having(options.parent, children.opened))
     return Subtrees(found[0], rows, found[1])
 
 
@@ -91,7 +91,7 @@ class _Children:
         size = len(tops)
         for _depth in range(levels):
             if self._pairs is not None and (new := level.keys() - self.opened):
-                pairs = self._pairs.filter(having(shape_of(self._pairs.model).parent, new))
+                pairs = self._pairs.filter(having(options_of(self._pairs.model).parent, new))
                 self.add((pairs if room is None else pairs[: max(room, 0) + 1]).iterator(5000))
                 self.opened |= new
             level = {child: n for link, n in level.items() for child in self._of.get(link, ())}
@@ -108,14 +108,14 @@ def numbers(
 
     They count only the nodes that are shown.
     """
-    shape, found = shape_of(shown.model), {}
-    links = {node.pk: shape.link_of(node) for node in nodes}
+    options, found = options_of(shown.model), {}
+    links = {node.pk: options.link_of(node) for node in nodes}
     if depth:
         count = None
-        if child_count and is_whole_table(shown, shape):  # Then one statement serves both.
-            children = totals.child_count(shape, shape.all_rows().order_by())
-            count = Case(When(having(shape.link, links.values()), then=children))
-        paths, counts = read_paths(shown, nodes, shape.link, count)
+        if child_count and is_whole_table(shown, options):  # Then one statement serves both.
+            children = totals.child_count(options, options.all_rows().order_by())
+            count = Case(When(having(options.link, links.values()), then=children))
+        paths, counts = read_paths(shown, nodes, options.link, count)
         lengths = paths.lengths()
         found["depth"] = {pk: lengths[link] - 1 for pk, link in links.items()}
         if count is not None:
@@ -125,21 +125,23 @@ def numbers(
 
 def child_counts(shown: AnyQuerySet, nodes: Sequence[Model]) -> dict[Pk, int]:
     """Return how many of each node's children are shown, by its primary key."""
-    shape = shape_of(shown.model)
-    links, rows = [shape.link_of(row) for row in nodes], shape.all_rows(shown.db).order_by()
-    if is_whole_table(shown, shape):  # Where a node has many, this is twice as quick as grouping.
-        count = totals.child_count(shape, rows)
-        counts = dict(rows.filter(having(shape.link, links)).values_list(shape.link.attname, count))
+    options = options_of(shown.model)
+    links, rows = [options.link_of(row) for row in nodes], options.all_rows(shown.db).order_by()
+    if is_whole_table(shown, options):  # Where a node has many, this is twice as quick as grouping.
+        count = totals.child_count(options, rows)
+        counts = dict(
+            rows.filter(having(options.link, links)).values_list(options.link.attname, count)
+        )
     else:  # Its joins may repeat a row.
-        under = having(shape.parent, links)
-        rows = rows.filter(under, pk__in=plain(shown).filter(under).values(shape.pk.attname))
-        counts = dict(rows.values_list(shape.parent.attname).annotate(_count=Count("*")))
-    return {row.pk: counts.get(shape.link_of(row), 0) for row in nodes}
+        under = having(options.parent, links)
+        rows = rows.filter(under, pk__in=plain(shown).filter(under).values(options.pk.attname))
+        counts = dict(rows.values_list(options.parent.attname).annotate(_count=Count("*")))
+    return {row.pk: counts.get(options.link_of(row), 0) for row in nodes}
 
 
 def with_children(shown: AnyQuerySet, links: Collection[Pk]) -> set[Pk]:
     """Return those of some nodes that have a child that is shown, however many they have."""
-    shape = shape_of(shown.model)
-    children = plain(shown).filter((shape.parent.attname, OuterRef(shape.link.attname)))
-    rows = shape.all_rows(shown.db).filter(having(shape.link, links), Exists(children))
-    return set(rows.order_by().values_list(shape.link.attname, flat=True)) if links else set()
+    options = options_of(shown.model)
+    children = plain(shown).filter((options.parent.attname, OuterRef(options.link.attname)))
+    rows = options.all_rows(shown.db).filter(having(options.link, links), Exists(children))
+    return set(rows.order_by().values_list(options.link.attname, flat=True)) if links else set()

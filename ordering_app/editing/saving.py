@@ -17,7 +17,7 @@ from ordering_app.engine.writing.changes import Change, Replaced
 
 
 def names_parent(editor: Editor, values: Mapping[str, object]) -> bool:
-    return editor.shape.is_tree and ("parent" in values or "parent_id" in values)
+    return editor.options.is_tree and ("parent" in values or "parent_id" in values)
 
 
 def changes_list(editor: Editor, row: Model, values: Mapping[str, object]) -> bool:
@@ -39,14 +39,14 @@ def save(
     ``place`` holds ``before``, ``after`` or ``position``, or nothing. Return the
     versions of the groups that the row was and is in.
     """
-    shape = editor.shape
+    options = editor.options
     leaves = old is not None and changes_list(editor, old, values)
     target = editor.list_of(old or editor.model(), values)
     new_parent = old is not None and target.get("parent_id") != loaded(old).get("parent_id")
     # The model may fill in a group field only as it is saved.
     into = {
         field.attname: target[field.attname]
-        for field in shape.group_fields
+        for field in options.group_fields
         if field.null or target[field.attname] is not None
     }
     hold, inside = editor.hold([] if old is None else [old], into=into)
@@ -56,21 +56,23 @@ def save(
         where = _permitted(editor, old, values, editor.resolve(place), ordering, leaves)
         row = write()
         found = orderings.by_name(reads.only(row), ordering)
-        parent = {"parent": getattr(row, shape.parent.name)} if names_parent(editor, values) else {}
+        parent = (
+            {"parent": getattr(row, options.parent.name)} if names_parent(editor, values) else {}
+        )
         # If the save has changed the row's list, that is what the history should say.
         message = history.describe_move(where | (parent if new_parent else {}))
         words = (lambda result: message) if leaves else None
         move = MoveRows(inside, [row], **where, **parent, ordering=found, message=words)
         moved = where and move.execute().change
         if leaves and not moved:
-            change = Change(action="move", lists=[target], pks=[shape.pk_of(row)])
+            change = Change(action="move", lists=[target], pks=[options.pk_of(row)])
             editor.record(
                 Result(change, Replaced(editor.model, editor.rows.db), [row], None, message)
             )
         return row
 
     row = hold.run(work)
-    group = shape.group_of(shape.list_of(row))
+    group = options.group_of(options.list_of(row))
     return hold.versions if group in hold.versions else get_versions(reads.store_of(row), [group])
 
 
@@ -93,8 +95,8 @@ def _permitted(
             return {}
     anchor = where.get("before", where.get("after"))
     changed = {} if old is None else dict(values)
-    if editor.shape.is_tree and anchor is not None and not names_parent(editor, values):
-        changed[editor.shape.parent.attname] = anchor.parent_id
+    if editor.options.is_tree and anchor is not None and not names_parent(editor, values):
+        changed[editor.options.parent.attname] = anchor.parent_id
     rows = editor.rows.none() if old is None else [stored]
     editor.permit(rows, changes_list=changes_list(editor, stored, changed))
     return where

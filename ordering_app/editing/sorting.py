@@ -20,6 +20,9 @@ from ordering_app.engine.writing.operation import Operation
 from ordering_app.engine.writing.sort_terms import as_meant
 from ordering_app.expressions import Alphabetical
 
+#: Reads an outline, so that the API can refuse a malformed one as it parses the body.
+flatten = outlines.flatten
+
 
 @dataclass
 class ReorderRows(Edit):

@@ -10,9 +10,9 @@ from django.utils.translation import gettext as _
 
 from ordering_app.editing import history, reads
 from ordering_app.editing.editor import Editor
+from ordering_app.engine.options import options_of
 from ordering_app.engine.reading.trees import ancestors
 from ordering_app.engine.reading.trees.relatives import Relatives, Top
-from ordering_app.engine.shape import shape_of
 from ordering_app.engine.types import AnyQuerySet, Pk
 from ordering_app.engine.writing import columns, copying, outlines
 from ordering_app.engine.writing.changes import Change
@@ -24,11 +24,11 @@ _TALLEST = 30
 
 def duplicate(editor: Editor, pks: Sequence[Pk], prepare: copying.Prepare) -> list[Any]:
     """Copy some visible subtrees, each to just after its original. Return the topmost copies."""
-    shape, nodes = editor.shape, reads.among(editor.everything, pks)
+    options, nodes = editor.options, reads.among(editor.everything, pks)
 
     def work() -> list[Any]:
         operation = copying.CopyOperation(nodes, prepare)
-        store, name = operation.store, shape.pk.attname
+        store, name = operation.store, options.pk.attname
         chosen = list(nodes.values_list(name, flat=True))
         inside = store.rows().filter(columns.subtrees(store, chosen))
         if inside.exclude((f"{name}__in", editor.rows.order_by().values(name))).exists():
@@ -41,9 +41,9 @@ def duplicate(editor: Editor, pks: Sequence[Pk], prepare: copying.Prepare) -> li
 
 def permit_lifting(editor: Editor, node: Model) -> list[Model]:
     """Return a node's children, or raise unless the user may move them all into its place."""
-    shape = editor.shape
-    nodes = shape.all_rows(editor.rows.db)
-    children = list(nodes.filter((shape.parent.attname, shape.link_of(node))))
+    options = editor.options
+    nodes = options.all_rows(editor.rows.db)
+    children = list(nodes.filter((options.parent.attname, options.link_of(node))))
     try:
         editor.permit(editor.require_visible([child.pk for child in children]), changes_list=True)
     except editor.model.DoesNotExist:
@@ -57,7 +57,7 @@ def delete_keeping_children(editor: Editor, node: Model, delete: Callable[[], ob
     def work() -> None:
         children = permit_lifting(editor, node)
         message = _("Took the place of “%(name)s”, which was deleted.") % {"name": node}
-        outlines.delete_keeping_children(node, editor.shape.all_rows(editor.rows.db), delete)
+        outlines.delete_keeping_children(node, editor.options.all_rows(editor.rows.db), delete)
         if children:
             history.record(
                 editor.user, editor.rows, Change(action="move"), message, children, False
@@ -71,28 +71,28 @@ def heights(nodes: Sequence[Model]) -> dict[Pk, int]:
     if not nodes:
         return {}
     store = reads.store_of(nodes[0])
-    shape, found = store.shape, {store.shape.pk_of(node): 1 for node in nodes}
-    taller, path = list(found), shape.parent.name
-    for height in range(2, min(shape.max_levels or 0, _TALLEST) + 1):
-        below = store.rows().filter((path, OuterRef(shape.link.attname)))
+    options, found = store.options, {store.options.pk_of(node): 1 for node in nodes}
+    taller, path = list(found), options.parent.name
+    for height in range(2, min(options.max_levels or 0, _TALLEST) + 1):
+        below = store.rows().filter((path, OuterRef(options.link.attname)))
         rows = store.rows().filter(store.having(taller), Exists(below)).order_by()
-        taller, path = list(rows.values_list("pk", flat=True)), f"{path}__{shape.parent.name}"
+        taller, path = list(rows.values_list("pk", flat=True)), f"{path}__{options.parent.name}"
         found |= dict.fromkeys(taller, height)
     return found
 
 
 def has_room(node: Model) -> bool:
     """Tell whether ``max_levels`` allows a node to have children."""
-    limit = shape_of(type(node)).max_levels
+    limit = options_of(type(node)).max_levels
     return limit is None or len(ancestors.pks_of(node)) + 1 < limit
 
 
 def with_room(parents: AnyQuerySet, height: int) -> AnyQuerySet:
     """Narrow some nodes to those under which ``max_levels`` allows so many more levels."""
-    shape = shape_of(parents.model)
-    if shape.max_levels is None:
+    options = options_of(parents.model)
+    if options.max_levels is None:
         return parents
-    if shape.max_levels <= height:
+    if options.max_levels <= height:
         return parents.none()
-    shallow = Relatives(shape.model, Top(()), down=True, levels=shape.max_levels - height)
+    shallow = Relatives(options.model, Top(()), down=True, levels=options.max_levels - height)
     return parents.filter(shallow.as_condition())

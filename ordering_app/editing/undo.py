@@ -54,7 +54,7 @@ class Steps:
 
     def shown(self, *, redo: bool) -> Iterator[UndoStep]:
         """Yield the steps to undo, or to redo, in their turn, if the editor sees a row of them."""
-        rows, pk = self.editor.rows, self.editor.shape.pk
+        rows, pk = self.editor.rows, self.editor.options.pk
         for step in self._own.filter(undone=redo).order_by("pk" if redo else "-pk"):
             if reads.among(rows, map(pk.to_python, _unpack(step)["pks"]), pk.name).exists():
                 yield step
@@ -70,7 +70,7 @@ class Steps:
         """Undo a step, or redo it if it has been undone."""
         try:
             result = _TakeStep(self.editor, self, step, permit_into).execute()
-        except (Overtaken, self.editor.shape.model.DoesNotExist):
+        except (Overtaken, self.editor.options.model.DoesNotExist):
             # The next step can never apply again, and would hide those before it. Any other
             # was asked for by a page that is behind, and will apply when its turn comes.
             if is_next():
@@ -104,16 +104,16 @@ class Steps:
         self._all.filter(pk=step.pk).update(undone=not step.undone, **_dump(result))
 
     def load(self, step: UndoStep) -> Change:
-        shape, rows, data = self.editor.shape, self.editor.rows, _unpack(step)
-        pk = shape.pk.to_python
-        model: Any = shape.ordering_model
+        options, rows, data = self.editor.options, self.editor.rows, _unpack(step)
+        pk = options.pk.to_python
+        model: Any = options.ordering_model
         old = Replaced(rows.model, rows.db)
         for name, keys in data["keys"]:
             ordering = None if name is None else model._meta.pk.to_python(name)
             old.keys[ordering] = {pk(row): key for row, key in keys}
-        old.lists = {pk(row): _parse(shape.list_fields, each) for row, each in data["left"]}
+        old.lists = {pk(row): _parse(options.list_fields, each) for row, each in data["left"]}
         old.written = {pk(row): key for row, key in data["written"]}
-        groups = (_parse(shape.group_fields, each) for each in data["groups"])
+        groups = (_parse(options.group_fields, each) for each in data["groups"])
         old.versions = dict(zip(groups, step.versions, strict=True))
         ordering = None
         if data["ordering"] is not None:
@@ -122,7 +122,7 @@ class Steps:
                 raise stale()
         return Change(
             action=data["action"],
-            lists=[shape.lookups(_parse(shape.list_fields, each)) for each in data["lists"]],
+            lists=[options.lookups(_parse(options.list_fields, each)) for each in data["lists"]],
             pks=[*map(pk, data["pks"])],
             ordering=ordering,
             _replaced=old,
@@ -143,11 +143,11 @@ class _TakeStep(Edit):
             self.editor.permit(self.editor.require_visible(places))
 
     def permit_arrivals(self, plan: Plan) -> Model | None:
-        parent, shape = super().permit_arrivals(plan), self.editor.shape
-        if self.permit_into and shape.group_fields:
-            for row in reads.among(self.editor.rows, plan.targets, shape.pk.name):
-                old = shape.lookups(plan.targets[shape.pk_of(row)])
-                if into := {n: old[n] for n in shape.group_attnames if old[n] != getattr(row, n)}:
+        parent, options = super().permit_arrivals(plan), self.editor.options
+        if self.permit_into and options.group_fields:
+            for row in reads.among(self.editor.rows, plan.targets, options.pk.name):
+                old = options.lookups(plan.targets[options.pk_of(row)])
+                if into := {n: old[n] for n in options.group_attnames if old[n] != getattr(row, n)}:
                     self.permit_into(row, into)
         return parent
 

@@ -9,7 +9,7 @@ from django.db import connections, models
 
 from ordering_app._django.commit_hooks import RollbackWatch, watch_for_rollback
 from ordering_app._django.connections import in_atomic
-from ordering_app.engine.shape import KEY, Shape
+from ordering_app.engine.options import KEY, OrderOptions
 from ordering_app.engine.types import Place
 
 
@@ -51,12 +51,12 @@ def _after_rollbacks(values: Mapping[str, Any]) -> Mapping[str, Any]:
     return values
 
 
-def as_loaded(row: object, shape: Shape) -> Place | None:
+def as_loaded(row: object, options: OrderOptions) -> Place | None:
     """Return an instance's place as it was loaded. An id or a deferred instance has none."""
     try:
         own = row.__dict__
-        list_id = tuple(own["_loaded"][name] for name in shape.list_attnames)
-        return Place(own[shape.pk.attname], own[KEY], own[shape.link.attname], list_id)
+        list_id = tuple(own["_loaded"][name] for name in options.list_attnames)
+        return Place(own[options.pk.attname], own[KEY], own[options.link.attname], list_id)
     except (AttributeError, KeyError):
         return None
 

@@ -32,9 +32,9 @@ Into: TypeAlias = Mapping[str, object]
 Versions: TypeAlias = str | Collection[str | None] | None
 Action: TypeAlias = Literal["append", "move", "reorder", "sort"]
 
-#: The values of ``Shape.list_fields``: in a tree the parent, then the group.
+#: The values of ``OrderOptions.list_fields``: in a tree the parent, then the group.
 ListId: TypeAlias = tuple[Any, ...]
-#: The values of ``Shape.group_fields``. One lock covers one group.
+#: The values of ``OrderOptions.group_fields``. One lock covers one group.
 Group: TypeAlias = tuple[Any, ...]
 #: A node's primary key, its link, and its parent's link.
 Node: TypeAlias = tuple[Any, ...]

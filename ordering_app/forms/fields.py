@@ -10,7 +10,8 @@ from django.core.exceptions import ValidationError
 from django.forms.models import ModelChoiceIterator
 from django.utils.html import format_html
 
-from ordering_app.editing import outlines, parse_id
+from ordering_app.editing import outlines
+from ordering_app.engine.values import parse_id
 
 if TYPE_CHECKING:
     _ChoiceField = forms.ModelChoiceField[Any]

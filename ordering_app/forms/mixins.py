@@ -12,7 +12,10 @@ from django.forms.forms import DeclarativeFieldsMetaclass
 from django.utils.translation import gettext_lazy as _
 from django.utils.translation import pgettext_lazy
 
-from ordering_app.editing import BadArgument, Editor, placing, saving, shape_of
+from ordering_app.editing import placing, saving
+from ordering_app.editing.editor import Editor
+from ordering_app.editing.errors import BadArgument
+from ordering_app.engine.options import options_of
 from ordering_app.exceptions import InvalidMove
 from ordering_app.forms.fields import TreeNodeChoiceField
 
@@ -27,7 +30,7 @@ _PLACES = ("position", "before", "after")
 def validate_in_list(form: forms.BaseForm, row: Model) -> None:
     """Check the constraints that Django skips because they name a list field not on the form."""
     missing = {field.name for field in row._meta.fields} - form.fields.keys()
-    known = missing & {field.name for field in shape_of(type(row)).list_fields}
+    known = missing & {field.name for field in options_of(type(row)).list_fields}
     for validate in (row.validate_unique, row.validate_constraints) if known else ():
         try:
             validate(exclude=missing - known)
@@ -54,7 +57,7 @@ class SortableFormMixin(_ModelForm, metaclass=DeclarativeFieldsMetaclass):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         model, fields = type(self.instance), self.fields
-        shape, declared = shape_of(model), SortableFormMixin.declared_fields
+        options, declared = options_of(model), SortableFormMixin.declared_fields
         self._place: dict[str, Any] = {}
         self._ours = [name for name in _PLACES if self.declared_fields.get(name) is declared[name]]
         for name in {field.name for field in model._meta.get_fields()} & {*self._ours}:
@@ -68,15 +71,15 @@ class SortableFormMixin(_ModelForm, metaclass=DeclarativeFieldsMetaclass):
         rows = model._default_manager.db_manager(hints={"instance": self.instance}).all()
         if not self.instance._state.adding:
             rows = rows.exclude(pk=self.instance.pk)
-        for field in shape.group_fields:
+        for field in options.group_fields:
             value = getattr(self.instance, field.attname)
             # A new row may be given its group only after the form has been validated.
             if field.name not in fields and not (value is None and self.instance._state.adding):
                 rows = rows.filter((field.attname, value))
-        kind = TreeNodeChoiceField if shape.is_tree else forms.ModelChoiceField
+        kind = TreeNodeChoiceField if options.is_tree else forms.ModelChoiceField
         for name in {"before", "after"} & {*self._ours}:
             fields[name] = kind(rows, label=fields[name].label, required=False)
-        if shape.ordering_model and not hasattr(model, "ordering") and "ordering" not in fields:
+        if options.ordering_model and not hasattr(model, "ordering") and "ordering" not in fields:
             fields["ordering"] = forms.CharField(
                 label=pgettext_lazy("ordering", "Ordering"), required=False, strip=False
             )
@@ -87,7 +90,7 @@ class SortableFormMixin(_ModelForm, metaclass=DeclarativeFieldsMetaclass):
         return Editor(manager.db_manager(hints={"instance": self.instance}).all(), None, None)
 
     def _list_values(self) -> dict[str, object]:
-        names = (field.name for field in shape_of(type(self.instance)).list_fields)
+        names = (field.name for field in options_of(type(self.instance)).list_fields)
         return {name: getattr(self.instance, name) for name in names if name in self.fields}
 
     def full_clean(self) -> None:
@@ -121,11 +124,11 @@ class SortableFormMixin(_ModelForm, metaclass=DeclarativeFieldsMetaclass):
         if self.errors or not self._place:
             return super().save(commit)
         anchor = self._place.get("before", self._place.get("after"))
-        shape, row = shape_of(type(self.instance)), self.instance
-        implies_parent = shape.is_tree and anchor is not None and "parent" not in self.fields
+        options, row = options_of(type(self.instance)), self.instance
+        implies_parent = options.is_tree and anchor is not None and "parent" not in self.fields
         if implies_parent:
             # The row's new values may be legal under that parent alone, so they go in together.
-            setattr(row, shape.parent.attname, getattr(anchor, shape.parent.attname))
+            setattr(row, options.parent.attname, getattr(anchor, options.parent.attname))
         place = partial(self._save_in_place, ask_veto=implies_parent and row._state.adding)
         if commit:
             place(super().save)

@@ -15,7 +15,8 @@ from django.utils.safestring import SafeString
 from django.utils.translation import gettext as _
 
 from ordering_app._django.queries import order_terms
-from ordering_app.editing import parse_id, reads
+from ordering_app.editing import reads
+from ordering_app.engine.values import parse_id
 from ordering_app.forms import dragging
 from ordering_app.models.many_to_many_forms import OrderedChoicesField
 

@@ -14,8 +14,8 @@ from ordering_app._django.querysets import is_combined, is_sliced
 from ordering_app._django.results import LoadsItsRows
 from ordering_app._django.slices import paired_values
 from ordering_app.engine.instances import NO_KEY, has_key, remember
+from ordering_app.engine.options import KEY, has_lists, options_of
 from ordering_app.engine.reading.arguments import RowResolver
-from ordering_app.engine.shape import KEY, has_lists, shape_of
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import AnyQuerySet, Pk
 from ordering_app.engine.writing import columns, holding, inserts
@@ -38,10 +38,10 @@ def _create_and_append(
     rows = list(objs or ())
     new = [row for row in rows if not has_key(row)]
     if new and update_fields:  # Rows that are updated stay where they are.
-        ours = {KEY, *(column.name for column in shape_of(queryset.model).columns)}
+        ours = {KEY, *(column.name for column in options_of(queryset.model).columns)}
         update_fields = [name for name in update_fields if name not in ours]
     options = (batch_size, ignore_conflicts, update_conflicts, update_fields, *args)
-    if new and update_conflicts and shape_of(queryset.model).columns:
+    if new and update_conflicts and options_of(queryset.model).columns:
         create = partial(_create_and_renew, queryset, create)
     if not new:
         return create(rows, *options, **kwargs)
@@ -66,9 +66,9 @@ def _create_and_renew(
     **kwargs: Any,
 ) -> list[models.Model]:
     """Renew whole trees' stored columns, as the database does not tell which rows it updated."""
-    store = Store(shape_of(queryset.model), database_for_write(queryset))
+    store = Store(options_of(queryset.model), database_for_write(queryset))
     created = create(rows, *args, **kwargs)
-    for group in store.shape.groups_of(map(store.shape.list_of, rows)):
+    for group in store.options.groups_of(map(store.options.list_of, rows)):
         columns.renew_tree(store, group)  # The insert holds their locks.
     columns.update_instances(store, rows, {})
     return created
@@ -91,7 +91,7 @@ class WritesInOrder(LoadsItsRows[_Model]):
     ) -> int:
         rows, names = list(objs), list(fields)
         count = super().bulk_update(rows, names, *args, **kwargs)
-        for field in shape_of(self.model).tracked_fields if has_lists(self.model) else ():
+        for field in options_of(self.model).tracked_fields if has_lists(self.model) else ():
             if field.name in names or field.attname in names:
                 for row in rows:
                     remember(row, {field.attname: getattr(row, field.attname)}, self.db)
@@ -117,7 +117,7 @@ class WritesInOrder(LoadsItsRows[_Model]):
         write = super().update_or_create
         if not has_lists(self.model):
             return write(defaults, create_defaults, **kwargs)
-        names = {n for f in shape_of(self.model).tracked_fields for n in (f.name, f.attname)}
+        names = {n for f in options_of(self.model).tracked_fields for n in (f.name, f.attname)}
         found = RowResolver.for_write(self.filter(**kwargs)).queryset
         exists = found.exists()
         if exists and names.isdisjoint(defaults or ()):

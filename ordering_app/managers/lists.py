@@ -9,9 +9,9 @@ from django.db import models
 
 from ordering_app._django.querysets import forget_results
 from ordering_app._django.slices import with_prefetches
+from ordering_app.engine.options import options_of
 from ordering_app.engine.reading import named_pages, orderings, positions
 from ordering_app.engine.repair import numbering
-from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage import versions
 from ordering_app.engine.storage.querysets import is_ordered, pinned_group
 from ordering_app.engine.storage.store import Store
@@ -119,10 +119,10 @@ class SortableQuerySet(WritesInOrder[_Model]):
 
         An empty list has one too, if the queryset is filtered to that list.
         """
-        store = Store(shape_of(self.model), self.db)
+        store = Store(options_of(self.model), self.db)
         if (named := pinned_group(self)) is not None:
             return versions.combined_version(store, [named])
-        groups = self.order_by().values_list(*store.shape.group_attnames).distinct()
+        groups = self.order_by().values_list(*store.options.group_attnames).distinct()
         return versions.combined_version(store, list(groups))
 
     @alters_data

@@ -9,8 +9,8 @@ from django.db import connections, models
 
 from ordering_app._django import queries
 from ordering_app._django.querysets import is_sliced
+from ordering_app.engine.options import options_of
 from ordering_app.engine.reading.trees import ancestors, loading, ranks, reads, totals
-from ordering_app.engine.shape import shape_of
 from ordering_app.engine.types import (
     UNSET,
     AnyQuerySet,
@@ -101,7 +101,7 @@ class TreeSortableQuerySet(SortableQuerySet[_Model]):
 
     def with_child_count(self, name: str = "child_count") -> Self:
         """Annotate the number of each row's children."""
-        return cast("Self", reads.named(self, name, totals.child_count(shape_of(self.model))))
+        return cast("Self", reads.named(self, name, totals.child_count(options_of(self.model))))
 
     def annotate_subtree(self, /, **aggregates: totals.Total) -> Self:
         """Annotate a ``Count``, ``Sum``, ``Min`` or ``Max`` over each node and its descendants.

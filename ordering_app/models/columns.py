@@ -11,7 +11,7 @@ from django.utils.translation import gettext as _
 
 from ordering_app.engine.backends import ascii_collation
 from ordering_app.engine.column_base import ColumnLimit, StoredColumn
-from ordering_app.engine.shape import KEY
+from ordering_app.engine.options import KEY
 
 if TYPE_CHECKING:
     _Integer = models.IntegerField[Any, int]

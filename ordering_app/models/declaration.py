@@ -14,7 +14,7 @@ from ordering_app._django.declaring import set_meta_option
 from ordering_app._django.foreign_keys import extend_related_manager, on_peer_fetch
 from ordering_app.engine.column_base import StoredColumn
 from ordering_app.engine.instances import note_loaded
-from ordering_app.engine.shape import KEY, shape_of
+from ordering_app.engine.options import KEY, options_of
 from ordering_app.engine.storage.named_store import scope_attnames
 from ordering_app.engine.types import AnyField
 from ordering_app.engine.values import fits_index
@@ -39,25 +39,25 @@ def _complete_sortable(model: Any) -> None:
     if "reorder" not in opts.default_permissions and f"reorder_{opts.model_name}" not in declared:
         set_meta_option(model, "default_permissions", (*opts.default_permissions, "reorder"))
     try:
-        shape = shape_of(model)
+        options = options_of(model)
     except ImproperlyConfigured:
         return  # A system check reports it.
-    model._tracked_attnames = tuple(field.attname for field in shape.tracked_fields)
-    if isinstance(shape.pk, models.CompositePrimaryKey):
+    model._tracked_attnames = tuple(field.attname for field in options.tracked_fields)
+    if isinstance(options.pk, models.CompositePrimaryKey):
         return
     # A multi-table child gets an ordering too: Django passes on only that of its first base.
     if not opts.ordering and not opts.order_with_respect_to:
-        last = "pk" if shape.model is model else shape.pk.attname
-        set_meta_option(model, "ordering", [*shape.list_attnames, KEY, last])
-    if shape.model is not model:
+        last = "pk" if options.model is model else options.pk.attname
+        set_meta_option(model, "ordering", [*options.list_attnames, KEY, last])
+    if options.model is not model:
         return
-    _add_index(model, [*shape.list_fields, shape.key, shape.pk])
-    if order := shape.column("order"):
-        _add_index(model, [*shape.group_fields, order])
-    for field in shape.list_fields:
+    _add_index(model, [*options.list_fields, options.key, options.pk])
+    if order := options.column("order"):
+        _add_index(model, [*options.group_fields, order])
+    for field in options.list_fields:
         if field.many_to_one:
             extend_related_manager(field, AddsAndRemoves if field.null else AddsByMoving)
-    for field in shape.tracked_fields:
+    for field in options.tracked_fields:
         on_peer_fetch(model, field.attname, note_loaded)
 
 
@@ -74,7 +74,7 @@ def _complete_ordering(model: Any) -> None:
         raise ImproperlyConfigured(
             f"{model._meta.label}.sortable must be the Sortable model class that it orders."
         )
-    holder = shape_of(sortable).model
+    holder = options_of(sortable).model
     if holder._ordering_model is not None:
         raise ImproperlyConfigured(
             f"{holder._meta.label} already has the orderings {holder._ordering_model._meta.label}. "

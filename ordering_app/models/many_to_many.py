@@ -12,7 +12,7 @@ from django.db import models
 
 from ordering_app._django.many_to_many import Descriptor
 from ordering_app._django.querysets import explicit_order
-from ordering_app.engine.shape import KEY, shape_of
+from ordering_app.engine.options import KEY, options_of
 from ordering_app.models.many_to_many_forms import OrderedChoicesField
 from ordering_app.models.many_to_many_managers import Appending, InOrder, Unordered
 from ordering_app.models.sortable import Sortable
@@ -95,12 +95,12 @@ class SortableManyToManyField(_ManyToManyField[_To, _Through]):
             yield Error("It has no sortable through model.", hint, self, "ordering_app.E020")
             return
         try:
-            grouped = through._meta.get_field(owner) in shape_of(through).group_fields
+            grouped = through._meta.get_field(owner) in options_of(through).group_fields
         except ImproperlyConfigured:
             return  # The model's own check reports it.
         if not grouped:
             problem = f"{through._meta.label} does not keep a list for each {owner!r}."
-            hint = f"Set {grouping} on {shape_of(through).model._meta.label}."
+            hint = f"Set {grouping} on {options_of(through).model._meta.label}."
             yield Error(problem, hint, self, "ordering_app.E021")
 
 

@@ -9,7 +9,7 @@ from django.db.models import ForeignKey, Model
 
 from ordering_app._django.foreign_keys import forget_prefetched_rows
 from ordering_app.engine.instances import remember
-from ordering_app.engine.shape import shape_of
+from ordering_app.engine.options import options_of
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.writing import columns, moves
 from ordering_app.engine.writing.holding import HeldLocks
@@ -30,17 +30,17 @@ class AddsByMoving:
         ):
             super().add(*objs, bulk=bulk)  # type: ignore[misc]  # It saves each row, or raises.
             return
-        shape = shape_of(self.model)
+        options = options_of(self.model)
         where: dict[str, Any] = {"into": {self.field.name: self.instance}}
-        if self.field not in shape.group_fields:
+        if self.field not in options.group_fields:
             where = {"parent": self.instance}
         # Rows that differ in another group field end up in different lists.
-        others = [name for name in shape.group_attnames if name != self.field.attname]
+        others = [name for name in options.group_attnames if name != self.field.attname]
         blocks: dict[Any, list[Any]] = {}
         for obj in dict.fromkeys(objs):
             blocks.setdefault(tuple(getattr(obj, name) for name in others), []).append(obj)
         forget_prefetched_rows(self)
-        rows = shape.all_rows(using)
+        rows = options.all_rows(using)
 
         def move() -> None:
             for block in blocks.values():
@@ -59,17 +59,17 @@ class AddsAndRemoves(AddsByMoving):
     """The same for a nullable foreign key, as only its manager has ``remove()``."""
 
     def remove(self, *objs: Any, bulk: bool = True) -> None:
-        shape = shape_of(self.model)
+        options = options_of(self.model)
         # Django's bulk update would skip stored columns. Without it, each row is saved.
-        super().remove(*objs, bulk=bulk and not shape.columns)  # type: ignore[misc]
+        super().remove(*objs, bulk=bulk and not options.columns)  # type: ignore[misc]
         # If the old value is assigned again later, save() must see that as a change of list.
         for obj in objs:
             remember(obj, {self.field.attname: None}, obj._state.db)
-        if shape.columns:
+        if options.columns:
             using = router.db_for_write(self.model, instance=self.instance)
-            columns.update_instances(Store(shape, using), objs, {})
+            columns.update_instances(Store(options, using), objs, {})
 
     def clear(self, *, bulk: bool = True) -> None:
-        super().clear(bulk=bulk and not shape_of(self.model).columns)  # type: ignore[misc]
+        super().clear(bulk=bulk and not options_of(self.model).columns)  # type: ignore[misc]
 
     clear.alters_data = True  # type: ignore[attr-defined]

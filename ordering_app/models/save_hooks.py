@@ -13,8 +13,8 @@ from django.db import models, router
 from ordering_app._django.saving import InterceptsSaves, UpdateValues, transaction_survives
 from ordering_app.engine.column_base import ColumnLimit
 from ordering_app.engine.instances import loaded
+from ordering_app.engine.options import KEY, options_of
 from ordering_app.engine.repair import raw_saves
-from ordering_app.engine.shape import KEY, shape_of
 from ordering_app.engine.writing import inserts, saves
 from ordering_app.exceptions import InvalidMove
 
@@ -48,7 +48,7 @@ class SavesInOrder(InterceptsSaves):
         super().refresh_from_db(using, names, *args, **kwargs)
         fresh = {
             field.attname: self.__dict__[field.attname]
-            for field in shape_of(type(self)).tracked_fields
+            for field in options_of(type(self)).tracked_fields
             if field.attname in self.__dict__
             and (names is None or field.name in names or field.attname in names)
         }
@@ -57,7 +57,7 @@ class SavesInOrder(InterceptsSaves):
 
     def _not_validated(self, exclude: Collection[str] | None) -> set[str]:
         """Add the fields whose values on the instance are never the ones that get saved."""
-        return {KEY, *(each.name for each in shape_of(type(self)).columns), *(exclude or ())}
+        return {KEY, *(each.name for each in options_of(type(self)).columns), *(exclude or ())}
 
     def clean_fields(self, exclude: Collection[str] | None = None, **kwargs: Any) -> None:
         super().clean_fields(self._not_validated(exclude), **kwargs)
@@ -77,11 +77,11 @@ class SavesInOrder(InterceptsSaves):
             saves.validate(self, using)
             raw_saves.validate(self, using)
         except InvalidMove as error:
-            shape = shape_of(type(self))
-            fields = shape.list_fields
+            options = options_of(type(self))
+            fields = options.list_fields
             if isinstance(error, ColumnLimit) and error.column.kind == "path":
                 fields = (
-                    *filter(None, [shape.column_sources[shape.columns.index(error.column)]]),
+                    *filter(None, [options.column_sources[options.columns.index(error.column)]]),
                     *fields,
                 )
             name = next((f.name for f in fields if f.name not in (exclude or ())), NON_FIELD_ERRORS)
@@ -100,20 +100,20 @@ class SavesInOrder(InterceptsSaves):
         while first._meta.parents:
             first = next(iter(first._meta.parents))
         # If ours is the first table to be saved, a refused move has written nothing.
-        is_first = first is shape_of(type(self)).model
+        is_first = first is options_of(type(self)).model
         with transaction_survives(InvalidMove, using) if is_first else nullcontext():
             super().save_base(*args, **kwargs)
 
     def _around_insert(
         self, table: type[models.Model], using: str, raw: bool, insert: Callable[[], Any]
     ) -> None:
-        shape = shape_of(type(self))
-        if table is not shape.model:
+        options = options_of(type(self))
+        if table is not options.model:
             insert()
         elif raw:
-            raw_saves.insert(self, using, lambda: shape.pk.to_python(insert()))
+            raw_saves.insert(self, using, lambda: options.pk.to_python(insert()))
         else:
-            inserts.insert([self], using, lambda rows: [shape.pk.to_python(insert())])
+            inserts.insert([self], using, lambda rows: [options.pk.to_python(insert())])
 
     def _around_update(
         self,
@@ -123,11 +123,11 @@ class SavesInOrder(InterceptsSaves):
         values: UpdateValues,
         update: Callable[[UpdateValues], object],
     ) -> object:
-        shape = shape_of(type(self))
-        if table is not shape.model:
+        options = options_of(type(self))
+        if table is not options.model:
             return update(values)
-        values = {field: value for field, value in values.items() if field not in shape.columns}
-        ours = (shape.key, *(shape.list_fields if raw else shape.tracked_fields))
+        values = {field: value for field, value in values.items() if field not in options.columns}
+        ours = (options.key, *(options.list_fields if raw else options.tracked_fields))
 
         def save(place: Mapping[str, object]) -> object:
             # The instance's own values of these may be stale, so the engine says which to write.

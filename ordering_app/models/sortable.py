@@ -9,9 +9,9 @@ from django.utils.translation import pgettext_lazy
 
 from ordering_app._django.results import as_model
 from ordering_app.engine.instances import NO_KEY
+from ordering_app.engine.options import options_of
 from ordering_app.engine.reading.arguments import RowResolver
 from ordering_app.engine.reading.positions import count_before
-from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import AnyQuerySet, Into, OrderingOrName, Place, Row, SortTerm
 from ordering_app.engine.writing import holding, moves, sorting
@@ -120,15 +120,15 @@ class Sortable(SavesInOrder):
 
     def delete(self, *args: Any, **kwargs: Any) -> tuple[int, dict[str, int]]:
         using = holding.database_for_delete(self, args, kwargs)
-        shape = shape_of(type(self))
-        row = shape.all_rows(using).filter(pk=getattr(self, shape.pk.attname))
+        options = options_of(type(self))
+        row = options.all_rows(using).filter(pk=getattr(self, options.pk.attname))
         return holding.delete(row, partial(super().delete, *args, **kwargs))
 
     def _move(self, **where: Any) -> Change:
         return moves.MoveOperation(self._all_rows(), [self], **where).run()
 
     def _all_rows(self) -> AnyQuerySet:
-        return shape_of(type(self)).all_rows()
+        return options_of(type(self)).all_rows()
 
     def _neighbour(self, ordering: OrderingOrName, *, forward: bool) -> Self | None:
         store, place = self._locate(ordering)

@@ -1,10 +1,10 @@
-from ordering_app.engine.shape import shape_of
+from ordering_app.engine.options import options_of
 
 
 def assert_columns_are_right(model):
     """Compare what is stored with what plain Python makes of the parents, names and keys."""
-    shape = shape_of(model)
-    rows = list(model._base_manager.order_by(*shape.group_attnames, "sort_key", "pk"))
+    options = options_of(model)
+    rows = list(model._base_manager.order_by(*options.group_attnames, "sort_key", "pk"))
     children = {}
     for row in rows:
         children.setdefault(row.parent_id, []).append(row)
@@ -13,14 +13,14 @@ def assert_columns_are_right(model):
         line = waiting.pop()
         expected.append(line[-1].pk)
         waiting += [[*line, child] for child in reversed(children.get(line[-1].pk, []))]
-        for column in shape.columns:
+        for column in options.columns:
             value = getattr(line[-1], column.name)
             if column.kind == "depth":
                 assert value == len(line) - 1 + column.start
             elif column.kind == "path":
                 assert value == column.separator.join(str(getattr(n, column.source)) for n in line)
     assert len(expected) == len(rows)
-    if order := shape.column("order"):
-        stored = model._base_manager.order_by(*shape.group_attnames, order.name)
+    if order := options.column("order"):
+        stored = model._base_manager.order_by(*options.group_attnames, order.name)
         assert list(stored.values_list("pk", flat=True)) == expected
-        assert len(set(stored.values_list(*shape.group_attnames, order.name))) == len(rows)
+        assert len(set(stored.values_list(*options.group_attnames, order.name))) == len(rows)

@@ -8,8 +8,8 @@ from django.db import connection, transaction
 from django.db.models import Count, OuterRef, Subquery
 from django.test.utils import CaptureQueriesContext
 
+from ordering_app.engine.options import options_of
 from ordering_app.engine.repair import fixes
-from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.store import Store
 from ordering_app.expressions import TreeOrder
 from ordering_app.forms import TreeNodeChoiceField
@@ -28,13 +28,13 @@ def test_a_read_gives_what_a_python_tree_gives(check, shape, monkeypatch):
     for name, model in models.items():
         monkeypatch.setattr(against_python, name, model)
     monkeypatch.setattr(against_python.Tree, "floors", floors)
-    store = Store(shape_of(models["Aisle"]), "default")
+    store = Store(options_of(models["Aisle"]), "default")
     for seed in range(int(os.environ.get("EXAMPLES", "4"))):
         rng = random.Random(f"{check.__name__} {shape} {seed}")
         with transaction.atomic():
             tree = against_python.Tree(rng)
             for floor in floors:  # The tree's keys were set by update().
-                fixes.renew_columns(store, (floor,) * len(store.shape.group_fields))
+                fixes.renew_columns(store, (floor,) * len(store.options.group_fields))
             check(tree, *tree.read(rng.randrange(4)))
             transaction.set_rollback(True)
 

@@ -8,8 +8,8 @@ from django.core.management import call_command
 from django.db import connection, models, transaction
 from django.db.backends.signals import connection_created
 
+from ordering_app.engine.options import options_of
 from ordering_app.engine.repair import diagnosis
-from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.storage.versions import lock_name
 from ordering_app.engine.writing.sorting import arrange
@@ -106,7 +106,7 @@ def test_rows_of_two_spellings_move_and_sort_as_one_list(lanes):
     assert order(rows) == "badc"
     model.objects.sort_by("name")
     assert order(rows) == "abcd"
-    assert not diagnosis.bad_lists(Store(shape_of(model), "default"), print)
+    assert not diagnosis.bad_lists(Store(options_of(model), "default"), print)
 
 
 def test_a_version_follows_the_writes_of_every_spelling(lanes):
@@ -118,14 +118,14 @@ def test_a_version_follows_the_writes_of_every_spelling(lanes):
     with pytest.raises(StaleOrder):
         model.objects.move(a, position=0, if_version=version)
     a.delete()
-    unused = diagnosis.leftover_locks(Store(shape_of(model), "default"))
-    assert lock_name(shape_of(model), (one,)) not in unused
+    unused = diagnosis.leftover_locks(Store(options_of(model), "default"))
+    assert lock_name(options_of(model), (one,)) not in unused
 
 
 def test_each_spelling_still_takes_the_lock_that_older_servers_take(lanes):
     model, *spellings = lanes
     for lane in spellings * 2:
-        lock = ListVersion.objects.filter(name=lock_name(shape_of(model), (lane,)))
+        lock = ListVersion.objects.filter(name=lock_name(options_of(model), (lane,)))
         before = sum(row.version for row in lock.all())
         make(model, "a", lane=lane)
         assert lock.get().version == before + 1
@@ -177,4 +177,4 @@ def test_nodes_of_two_spellings_are_arranged_under_a_new_parent(collations):
             *zip("abc", [one, other, other], strict=True)
         ]
         assert [each["parent_id"] for each in change.lists] == [top.pk, None]
-        assert not diagnosis.bad_lists(Store(shape_of(Branch), "default"), print)
+        assert not diagnosis.bad_lists(Store(options_of(Branch), "default"), print)

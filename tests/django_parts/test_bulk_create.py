@@ -4,7 +4,7 @@ import pytest
 from django.db.models import QuerySet
 
 from ordering_app._django.bulk_create import database_for_write, wrap_bulk_create
-from ordering_app.engine.shape import has_lists
+from ordering_app.engine.options import has_lists
 from tests.testapp.models import Board, Card
 
 pytestmark = [pytest.mark.once, pytest.mark.django_db]

@@ -6,7 +6,8 @@ from tests.testapp.models import Card, Slugged
 
 
 def referring(field, rows):
-    return field.model._base_manager.filter((f"{field.name}__in", rows)).exclude(name="skipped")
+    found = field.model._base_manager.filter((f"{field.name}__in", rows))
+    return found.exclude(name="skipped") if field.model is Card else found
 
 
 @pytest.mark.django_db

@@ -7,7 +7,7 @@ from django.contrib.admin.models import LogEntry
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
-from ordering_app.editing import Editor
+from ordering_app.editing.editor import Editor
 from ordering_app.editing.moving import MoveRows
 from tests.api.serving import Client, accepted, mounted, viewset_for
 from tests.editing.doorapp.models import Machine, Part

@@ -13,7 +13,7 @@ from django.db.models.signals import pre_delete
 from django.test.utils import CaptureQueriesContext
 
 from ordering_app.engine.backends import is_conflict
-from ordering_app.engine.shape import shape_of
+from ordering_app.engine.options import options_of
 from ordering_app.engine.storage import locks, versions
 from ordering_app.engine.writing import operation
 from ordering_app.exceptions import CycleError
@@ -179,7 +179,7 @@ def test_writers_under_repeatable_read_all_finish(board, repeatable_read):
 
 def test_the_stored_name_of_a_lock_is_stable():
     # During a rolling upgrade, old and new servers must take the same lock.
-    assert versions.lock_name(shape_of(Card), (7,)) == "e3e3435c90b7bf186ca404e318c6f00c"
+    assert versions.lock_name(options_of(Card), (7,)) == "e3e3435c90b7bf186ca404e318c6f00c"
 
 
 @only_on("postgresql", "mysql")
@@ -290,7 +290,7 @@ def test_a_stale_instance_is_saved_under_the_lock_of_the_list_that_it_is_in_now(
     rows["b"].parent = rows["c"]
     with CaptureQueriesContext(connection) as queries:
         rows["b"].save(update_fields=["parent"])
-    lock = versions.lock_name(shape_of(Page), (other_board.pk,))
+    lock = versions.lock_name(options_of(Page), (other_board.pk,))
     assert any(lock in query["sql"] for query in queries)
 
 

@@ -14,8 +14,8 @@ from hypothesis.stateful import (
 )
 
 from ordering_app.engine import keys
+from ordering_app.engine.options import options_of
 from ordering_app.engine.repair import fixes
-from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.writing import sorting
 from ordering_app.exceptions import CycleError
@@ -247,7 +247,7 @@ class Machine(RuleBasedStateMachine):
         for pks in self.orders[None].values():
             pks.sort(key=by_pk.index)
         for board in self.boards if self.model is Manual else ():  # As checkorder --fix would.
-            fixes.renew_columns(Store(shape_of(Manual), "default"), (board,))
+            fixes.renew_columns(Store(options_of(Manual), "default"), (board,))
 
     @has_rows
     @rule(data=data)

@@ -32,7 +32,7 @@ def accepted(page: Page, song: Song) -> None:
     assert_type(Page.objects.roots().get(), Page)
     assert_type(Page.objects.all(), TreeSortableQuerySet[Page])
     assert_type(Page.objects.with_position().in_tree_order().first(), Page | None)
-    assert_type(Page.objects.get_version(), str | None)
+    assert_type(Page.objects.get_version(), str)
     assert_type(page.descendants().get(), Page)
     assert_type(page.move_before(page.ancestors()[0]), Change)
     assert_type(Page.objects.descendants(levels=2).ancestors(of=page).get(), Page)

@@ -15,7 +15,8 @@ from ordering_app.api.dialects.baasix_filters import Column, Filter, shown_colum
 from ordering_app.api.dialects.base import DialectViewSet, Route, Rows, page_of
 from ordering_app.api.dialects.bodies import JSONObject, count_field, quote, validate
 from ordering_app.api.dialects.refusals import Refusal
-from ordering_app.editing import ForeignAnchor, positions
+from ordering_app.editing import positions
+from ordering_app.editing.errors import ForeignAnchor
 from ordering_app.editing.moving import MoveRows
 from ordering_app.models import Sortable
 

@@ -17,7 +17,8 @@ from rest_framework.utils.field_mapping import ClassLookupDict
 from ordering_app.api.bodies import float_to_int
 from ordering_app.api.dialects.bodies import AnySerializer, parse_key, quote
 from ordering_app.api.dialects.refusals import Refusal
-from ordering_app.editing import AnyField, stored_field
+from ordering_app.engine.types import AnyField
+from ordering_app.engine.values import stored_field
 
 #: Well within what SQLite can parse and bind.
 _MAX_CONDITIONS, _MAX_DEPTH, _MAX_VALUES = 100, 10, 1000

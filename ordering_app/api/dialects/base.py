@@ -27,8 +27,10 @@ from ordering_app.api.dialects.bodies import AnySerializer, JSONObject, parse_ke
 from ordering_app.api.dialects.refusals import Refusal, as_refusal
 from ordering_app.api.editors import ReorderPermissionMixin
 from ordering_app.api.serializers import hide_keys
-from ordering_app.editing import AnyField, AnyQuerySet, Editor, Pk, reads
+from ordering_app.editing import reads
+from ordering_app.editing.editor import Editor
 from ordering_app.editing.errors import gone
+from ordering_app.engine.types import AnyField, AnyQuerySet, Pk
 from ordering_app.managers import SortableQuerySet
 
 #: A whole path as a regular expression, and the action for each method.

@@ -9,7 +9,8 @@ from typing import Any, TypeAlias
 from rest_framework import serializers
 
 from ordering_app.api.bodies import IdField, float_to_int
-from ordering_app.editing import AnyField, Pk, parse_id, stored_field
+from ordering_app.engine.types import AnyField, Pk
+from ordering_app.engine.values import parse_id, stored_field
 
 JSONObject: TypeAlias = dict[str, Any]
 BodyField: TypeAlias = "serializers.Field[Any, Any, Any, Any]"

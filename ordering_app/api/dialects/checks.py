@@ -19,7 +19,9 @@ from ordering_app.api.dialects.chronos import ChronosViewSet
 from ordering_app.api.dialects.datocms import DatoCMSViewSet
 from ordering_app.api.dialects.umbraco import UmbracoViewSet
 from ordering_app.api.dialects.unicat import UnicatViewSet
-from ordering_app.editing import AnyField, AnyQuerySet, jobs, shape_of
+from ordering_app.editing import jobs
+from ordering_app.engine.options import options_of
+from ordering_app.engine.types import AnyField, AnyQuerySet
 from ordering_app.managers import SortableQuerySet, TreeSortableQuerySet
 from ordering_app.models import Sortable, TreeSortable
 
@@ -71,7 +73,7 @@ def _check_model(view: _View) -> _Problems:
             yield 304, f"{model._meta.label} is not a {base.__name__}.", hint
         return
     try:
-        shape = shape_of(model)
+        options = options_of(model)
     except ImproperlyConfigured:
         return  # The model's own checks report it.
     needed = TreeSortableQuerySet if base is TreeSortable else SortableQuerySet
@@ -93,7 +95,7 @@ def _check_model(view: _View) -> _Problems:
             name = getattr(view, option)
             if name and not isinstance(_field(model, name), DateTimeField):
                 yield _misnamed(view, option, model, "a DateTimeField")
-        if shape.ordering_model is None:
+        if options.ordering_model is None:
             hint = f"Declare a NamedOrdering model with sortable = {model.__name__}."
             yield 307, f"{model._meta.label} has no named orderings.", hint
 
@@ -126,7 +128,7 @@ def _check_group(view: _View, model: type[Model], option: str) -> _Problems:
     field = _field(model, name)
     if not (field and field.concrete and field.many_to_one):
         yield _misnamed(view, option, model, "a foreign key")
-    elif shape_of(model).group_fields != (field,):
+    elif options_of(model).group_fields != (field,):
         hint = f'Set order_with_respect_to = "{name}" on the model.'
         yield 306, f"{model._meta.label} does not have one tree per {name}.", hint
 

@@ -16,8 +16,8 @@ from ordering_app.api.dialects.bodies import JSONObject, key_kind, parse_key
 from ordering_app.api.dialects.refusals import Refusal
 from ordering_app.api.dialects.throttling import RateLimit
 from ordering_app.conf import get_setting
-from ordering_app.editing import AnyField, AnyQuerySet, Pk
 from ordering_app.editing.sorting import ReorderRows
+from ordering_app.engine.types import AnyField, AnyQuerySet, Pk
 
 _MAX_ERRORS = 100
 _PERIODS = {1: "second", 60: "minute", 3600: "hour", 86400: "day"}

@@ -30,8 +30,9 @@ from ordering_app.api.dialects.bodies import (
 from ordering_app.api.dialects.refusals import Refusal
 from ordering_app.api.dialects.throttling import RateLimit
 from ordering_app.conf import get_setting
-from ordering_app.editing import AnyField, AnyQuerySet, Pk, jobs, queue
+from ordering_app.editing import jobs, queue
 from ordering_app.editing.reads import on_primary
+from ordering_app.engine.types import AnyField, AnyQuerySet, Pk
 from ordering_app.models.jobs import Job
 
 _DOC_URL = "https://www.datocms.com/docs/content-management-api/errors"

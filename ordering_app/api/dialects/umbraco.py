@@ -37,9 +37,11 @@ from ordering_app.api.dialects.bodies import (
 )
 from ordering_app.api.dialects.refusals import Refusal
 from ordering_app.conf import get_setting
-from ordering_app.editing import AnyQuerySet, reads, shape_of
+from ordering_app.editing import reads
 from ordering_app.editing.moving import MoveRows
 from ordering_app.editing.sorting import ArrangeRows, SortRows
+from ordering_app.engine.options import options_of
+from ordering_app.engine.types import AnyQuerySet
 from ordering_app.expressions import Alphabetical
 
 _API = "umbraco/management/api/v1"
@@ -153,7 +155,7 @@ class UmbracoViewSet(DialectViewSet):
         }
         query = self._query(paging)
         children = self._rows.filter(parent=parent).in_order()
-        link = shape_of(children.model).link.attname
+        link = options_of(children.model).link.attname
         children = children.annotate(
             _name=F(self.name_field),
             _created=F(self.create_date_field),

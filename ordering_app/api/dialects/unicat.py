@@ -28,18 +28,11 @@ from ordering_app.api.dialects.bodies import (
 )
 from ordering_app.api.dialects.refusals import Refusal
 from ordering_app.conf import get_setting
-from ordering_app.editing import (
-    AnyField,
-    AnyQuerySet,
-    ForeignAnchor,
-    Ordering,
-    Pk,
-    orderings,
-    positions,
-    relatives,
-    shape_of,
-)
+from ordering_app.editing import orderings, positions, relatives
+from ordering_app.editing.errors import ForeignAnchor
 from ordering_app.editing.moving import MoveRows
+from ordering_app.engine.options import options_of
+from ordering_app.engine.types import AnyField, AnyQuerySet, Ordering, Pk
 from ordering_app.models import NamedOrdering
 
 #: What Unicat says of a record that is no link, is not deleted and is in no channel.
@@ -127,7 +120,7 @@ class UnicatViewSet(DialectViewSet):
         record, parent, *anchors = self._find(*((body[n], _missing(names[n])) for n in sent))
         ordering, before = self._ordering(body["ordering"]), anchors[0] if anchors else None
         self._editor.permit([record, parent])
-        if getattr(record, self._editor.shape.parent.attname) is None:
+        if getattr(record, self._editor.options.parent.attname) is None:
             raise Refusal(422, "The root record can't be moved")
         move = MoveRows(
             self._editor,
@@ -239,7 +232,7 @@ class UnicatViewSet(DialectViewSet):
         return KeyField(self._id_field, required=not optional, allow_null=optional)
 
     def _ordering_gid(self, *, optional: bool = False) -> KeyField:
-        model = cast("type[Model]", shape_of(self._rows.model).ordering_model)
+        model = cast("type[Model]", options_of(self._rows.model).ordering_model)
         return KeyField(model._meta.pk, required=not optional, allow_null=optional)
 
     def _read(self, **fields: BodyField) -> JSONObject:
@@ -299,7 +292,7 @@ def _hierarchy(
 ) -> list[JSONObject]:
     """Say where records stand in their tree, unless their paths pass a limit."""
     paths, _numbers = relatives.read_paths(shown, records, id_field)
-    links, lengths = [*map(shape_of(shown.model).link_of, records)], paths.lengths()
+    links, lengths = [*map(options_of(shown.model).link_of, records)], paths.lengths()
     if limit is not None and (size := sum(lengths[link] for link in links)) > limit:
         raise Refusal(
             400,

@@ -12,8 +12,8 @@ from django.db import models, router
 from ordering_app._django.queries import sql_of
 from ordering_app._django.querysets import chosen_database, plain, router_hints, without_row_locks
 from ordering_app.engine.instances import loaded
+from ordering_app.engine.options import options_of
 from ordering_app.engine.reading.orderings import find_ordering
-from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.named_store import scope_of
 from ordering_app.engine.storage.querysets import is_whole_table, pinned_group
 from ordering_app.engine.storage.store import Store
@@ -46,10 +46,10 @@ class RowResolver:
 
     def __init__(self, queryset: AnyQuerySet, given: Iterable[object] = ()) -> None:
         self.model = queryset.model
-        self.shape = shape_of(self.model)
+        self.options = options_of(self.model)
         self.instances = [row for row in given if isinstance(row, models.Model)]
         self._using = chosen_database(queryset) or self._route(router_hints(queryset))
-        self.whole = is_whole_table(queryset, self.shape)
+        self.whole = is_whole_table(queryset, self.options)
         self._queryset = queryset
 
     @classmethod
@@ -62,7 +62,7 @@ class RowResolver:
     @cached_property
     def store(self) -> Store:
         # Not before it is needed: it may connect, and a read may be built in async code.
-        return Store(self.shape, self._using)
+        return Store(self.options, self._using)
 
     def _route(self, hints: Mapping[str, models.Model]) -> str:
         samples = {row._state.db: row for row in self.instances if row._state.db}.values()
@@ -105,33 +105,33 @@ class RowResolver:
         """Return the primary key of an instance, or of an id in any spelling."""
         if not isinstance(row, models.Model):
             pk = parse_id(self.model._meta.pk, row)
-            if pk is not None and self.model is not self.shape.model:
+            if pk is not None and self.model is not self.options.model:
                 pk = self._base_pk(pk)
             if pk is None:
                 raise self.missing(row)
             return pk
-        if not isinstance(row, self.shape.model):
+        if not isinstance(row, self.options.model):
             raise InvalidMove(
-                f"Expected a {self.shape.model._meta.object_name} or its id, "
+                f"Expected a {self.options.model._meta.object_name} or its id, "
                 f"not a {row._meta.object_name}."
             )
         if row._state.adding or row.pk is None:
             raise InvalidMove(f"This {row._meta.object_name} is not saved. Call save() first.")
-        return self.shape.pk_of(row)
+        return self.options.pk_of(row)
 
     def _base_pk(self, pk: Pk) -> Pk | None:
         # A multi-table child may have a primary key that is not its parent link.
         field = self.model._meta.pk
-        while field is not self.shape.pk and field.is_relation:
+        while field is not self.options.pk and field.is_relation:
             field = field.target_field
-        if field is self.shape.pk:
+        if field is self.options.pk:
             return pk
-        found = self.queryset.filter(pk=pk).values_list(self.shape.pk.attname, flat=True)
+        found = self.queryset.filter(pk=pk).values_list(self.options.pk.attname, flat=True)
         return cast("Pk | None", found.first())
 
     def pks(self, rows: Iterable[Row], *, ignore_missing: bool = False) -> list[Pk]:
         result: dict[Pk, None] = {}
-        plain = type(self.model._meta.pk) in PLAIN_INTEGERS and self.model is self.shape.model
+        plain = type(self.model._meta.pk) in PLAIN_INTEGERS and self.model is self.options.model
         for row in rows:
             try:
                 pk = row if plain and type(row) is int and 0 < row < 2**63 else self.pk(row)
@@ -149,7 +149,7 @@ class RowResolver:
         store = self.store
         if self.whole:
             return store.one_of(pks)
-        rows = self.queryset.filter(store.having(pks)).order_by().values(self.shape.pk.attname)
+        rows = self.queryset.filter(store.having(pks)).order_by().values(self.options.pk.attname)
         sql, params = sql_of(rows.query, store.connection)
         return f"t.{store.names.pk} IN ({sql})", params
 
@@ -171,21 +171,21 @@ class RowResolver:
 
     def likely_groups(self, pks: Collection[Pk]) -> set[Group]:
         """Return the groups to lock for some rows: from an instance or the filter, or by a read."""
-        shape = self.shape
-        if not shape.group_fields:
+        options = self.options
+        if not options.group_fields:
             return {()}
         known = [loaded(row) for row in self.instances]
-        if known and all(name in values for values in known for name in shape.group_attnames):
-            return {tuple(values[name] for name in shape.group_attnames) for values in known}
+        if known and all(name in values for values in known for name in options.group_attnames):
+            return {tuple(values[name] for name in options.group_attnames) for values in known}
         if named := pinned_group(self._queryset):
             return {named}
         # The rows of a call nearly always share a group, so a sample will do.
         places = self.find(list(pks)[:500], ignore_missing=True).values()
-        return shape.groups_of(place.list for place in places)
+        return options.groups_of(place.list for place in places)
 
     def groups(self, queryset: AnyQuerySet) -> set[Group]:
         """Return the groups that a queryset has rows in."""
-        names = self.shape.group_attnames
+        names = self.options.group_attnames
         return set(queryset.order_by().values_list(*names).distinct()) if names else {()}
 
     def parse_into(self, into: Into | None) -> dict[str, Any]:
@@ -194,23 +194,23 @@ class RowResolver:
             return {}
         if not isinstance(into, Mapping):
             raise InvalidMove('into= takes a dict, such as into={"board": board}.')
-        shape = self.shape
-        fields = {name: f for f in shape.group_fields for name in (f.name, f.attname)}
+        options = self.options
+        fields = {name: f for f in options.group_fields for name in (f.name, f.attname)}
         values: dict[str, Any] = {}
         for name, value in into.items():
             if name in fields:
                 values[fields[name].attname] = self._group_value(fields[name], name, value)
-            elif name in shape.group_names:
+            elif name in options.group_names:
                 values |= self._generic_values(name, value)
             else:
-                known = ", ".join(shape.group_names) or "none"
+                known = ", ".join(options.group_names) or "none"
                 raise InvalidMove(
                     f"into= names {name!r}. It takes the fields of order_with_respect_to: {known}."
                 )
         return values
 
     def _generic_values(self, name: str, value: object) -> dict[str, Any]:
-        kind, pk = self.shape.fields_named(name)
+        kind, pk = self.options.fields_named(name)
         if value is None:
             return self.parse_into({kind.name: None, pk.name: None})
         if not isinstance(value, models.Model) or value._state.adding:

@@ -12,7 +12,7 @@ from django.db.models.functions import Cast
 from ordering_app._django.many_to_many import Relation
 from ordering_app._django.through_columns import ThroughTerm
 from ordering_app.engine.backends import backend_of
-from ordering_app.engine.shape import KEY, has_lists, shape_of
+from ordering_app.engine.options import KEY, has_lists, options_of
 from ordering_app.engine.types import AnyField, Pk
 from ordering_app.engine.values import stored_field
 
@@ -21,7 +21,7 @@ def order_columns(relation: Relation) -> list[AnyField]:
     """Return the columns that order one owner's entries, one list after another."""
     through: Any = relation.remote_field.through
     key = through._meta.get_field(KEY)
-    lists = shape_of(through).list_fields if has_lists(through) else ()
+    lists = options_of(through).list_fields if has_lists(through) else ()
     others = [field for field in lists if field.name != relation.m2m_field_name()]
     return [*others, key, key.model._meta.pk]
 

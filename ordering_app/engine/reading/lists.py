@@ -31,7 +31,7 @@ def whole_lists(store: Store, lists: Collection[ListId], *order_by: SortTerm) ->
     """Return every row of some lists, hidden ones too, in their order or first by ``order_by``."""
     if not lists:
         return {}
-    rows = store.rows().filter(store.shape.covering(lists)).order_by(*order_by, *store.order)
+    rows = store.rows().filter(store.options.covering(lists)).order_by(*order_by, *store.order)
     found = by_list(store, store.read(rows))
     same = store.same_lists([*found, *lists])
     return {list_id: found.get(same[list_id], {}) for list_id in lists}

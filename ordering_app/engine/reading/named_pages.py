@@ -10,7 +10,7 @@ from typing import Any
 
 from ordering_app._django import slices
 from ordering_app._django.filters import pinned
-from ordering_app.engine.shape import shape_of
+from ordering_app.engine.options import options_of
 from ordering_app.engine.storage.key_expressions import NamedKey, join_keys
 from ordering_app.engine.types import AnyQuerySet
 
@@ -22,12 +22,12 @@ def read(queryset: AnyQuerySet) -> list[Any] | None:
     """Return the results of a queryset that is a page of one long list, or else None."""
     if (page := slices.page_ordered_by(queryset, NamedKey)) is None:
         return None
-    shape = shape_of(queryset.model)
-    pins = {f.attname: pin.value for f, pin in pinned(queryset.query, shape.list_fields).items()}
-    if len(pins) < len(shape.list_fields) or any(name not in [*pins] for name in page.leading):
+    options = options_of(queryset.model)
+    pins = {f.attname: pin.value for f, pin in pinned(queryset.query, options.list_fields).items()}
+    if len(pins) < len(options.list_fields) or any(name not in [*pins] for name in page.leading):
         return None
     # The keys of a short list may lie far apart in the index, among those of the other lists.
-    if pins and not shape.all_rows(queryset.db).filter(**pins).order_by()[SHORT:].exists():
+    if pins and not options.all_rows(queryset.db).filter(**pins).order_by()[SHORT:].exists():
         return None
     keyed = join_keys(queryset, page.term.ordering, keyed=True)
     rows = slices.fetch(keyed, skipped_terms=len(page.leading))

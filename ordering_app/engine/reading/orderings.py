@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from django.db.models import Exists, OuterRef
 
-from ordering_app.engine.shape import Shape, shape_of
+from ordering_app.engine.options import OrderOptions, options_of
 from ordering_app.engine.storage.key_expressions import key_expression
 from ordering_app.engine.storage.named_store import scope_attnames, scope_of
 from ordering_app.engine.storage.querysets import pinned_group
@@ -26,13 +26,13 @@ def scope_in(model: type[NamedOrdering], values: Mapping[str, object]) -> dict[s
 
 def orderings_for(queryset: AnyQuerySet) -> AnyQuerySet:
     """Return the orderings that cover at least one of a queryset's rows."""
-    model = _ordering_model(shape_of(queryset.model))
+    model = _ordering_model(options_of(queryset.model))
     orderings: AnyQuerySet = model._default_manager.using(queryset.db)
     names = scope_attnames(model)
     if not names:
         return orderings
     if (group := pinned_group(queryset)) is not None:  # MariaDB would read all the group's rows.
-        values = dict(zip(shape_of(queryset.model).group_attnames, group, strict=True))
+        values = dict(zip(options_of(queryset.model).group_attnames, group, strict=True))
         return orderings.filter(Exists(queryset.order_by()), **scope_in(model, values))
     covered = Exists(queryset.order_by().filter(**{name: OuterRef(name) for name in names}))
     for name in names:
@@ -42,13 +42,13 @@ def orderings_for(queryset: AnyQuerySet) -> AnyQuerySet:
     return orderings.filter(covered)
 
 
-def _ordering_model(shape: Shape) -> type[NamedOrdering]:
-    if shape.ordering_model is None:
-        name = shape.model._meta.object_name
+def _ordering_model(options: OrderOptions) -> type[NamedOrdering]:
+    if options.ordering_model is None:
+        name = options.model._meta.object_name
         raise InvalidMove(
             f"{name} has no named orderings. Declare a NamedOrdering model with sortable = {name}."
         )
-    return shape.ordering_model
+    return options.ordering_model
 
 
 def find_ordering(
@@ -57,7 +57,7 @@ def find_ordering(
     """Return the ordering that an instance or a name stands for; None for None."""
     if ordering is None:
         return None
-    model = _ordering_model(shape_of(queryset.model))
+    model = _ordering_model(options_of(queryset.model))
     if isinstance(ordering, model) and not ordering._state.adding and ordering.pk is not None:
         return ordering
     if not isinstance(ordering, str):
@@ -86,7 +86,7 @@ def _named(
 
 
 def in_order(queryset: AnyQuerySet, ordering: Ordering) -> AnyQuerySet:
-    shape = shape_of(queryset.model)
+    options = options_of(queryset.model)
     return queryset.filter(**scope_of(ordering)).order_by(
-        *shape.list_attnames, key_expression(shape, ordering), shape.pk.attname
+        *options.list_attnames, key_expression(options, ordering), options.pk.attname
     )

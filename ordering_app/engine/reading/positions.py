@@ -20,8 +20,8 @@ from ordering_app._django.queries import is_union, sql_of
 from ordering_app._django.querysets import plain
 from ordering_app.engine.backends import backend_of
 from ordering_app.engine.keys import UNPLACED
+from ordering_app.engine.options import KEY, options_of
 from ordering_app.engine.reading.trees.ranks import page_of
-from ordering_app.engine.shape import KEY, shape_of
 from ordering_app.engine.storage.key_expressions import NamedKey, join_keys
 from ordering_app.engine.storage.querysets import is_whole_table
 from ordering_app.engine.storage.store import Store
@@ -51,7 +51,7 @@ FROM (
 
 def annotate(queryset: AnyQuerySet, ordering: Ordering, name: str) -> AnyQuerySet:
     """Annotate each row's position as ``name``. It is None for a row that is not visible."""
-    position = Paired(_Positions(queryset.model, ordering), shape_of(queryset.model).pk.attname)
+    position = Paired(_Positions(queryset.model, ordering), options_of(queryset.model).pk.attname)
     result: AnyQuerySet = queryset.annotate(**{name: position})
     return result
 
@@ -59,7 +59,7 @@ def annotate(queryset: AnyQuerySet, ordering: Ordering, name: str) -> AnyQuerySe
 def positions_of(rows: AnyQuerySet, ordering: Ordering = None) -> dict[Pk, int]:
     """Return the position of each row that has one, by its primary key."""
     rows = rows.order_by()
-    store = Store(shape_of(rows.model), rows.db).in_ordering(ordering)
+    store = Store(options_of(rows.model), rows.db).in_ordering(ordering)
     if ordering is not None and (found := _count_by_keys(store, rows)):
         return found
     pairs = annotate(rows, ordering, "_position").values_list("pk", "_position")
@@ -72,9 +72,9 @@ def _count_by_keys(store: Store, rows: AnyQuerySet) -> dict[Pk, int] | None:
     A database uses the index of an ordering's keys only if it is told the keys beforehand. For a
     long list that is many times as quick as the annotation, which answers if this returns None.
     """
-    pk, own, keys = store.shape.pk.attname, {}, dict[ListId, list[int]]()
+    pk, own, keys = store.options.pk.attname, {}, dict[ListId, list[int]]()
     # A multi-table child may have a primary key of its own, beside that of the sortable table.
-    columns = F("pk"), F(pk), store.key, *store.shape.list_attnames
+    columns = F("pk"), F(pk), store.key, *store.options.list_attnames
     for own_pk, sortable_pk, key, *list_id in plain(rows).values_list(*columns):
         own[sortable_pk] = own_pk
         keys.setdefault(tuple(list_id), []).append(key)
@@ -101,11 +101,11 @@ def count_before(store: Store, place: Place) -> tuple[int, bool]:
     pk, (where, params) = f"t.{store.names.pk}", store.within(place.list, place, "<=")
     if store.ordering is not None and place.key != UNPLACED:
         where, params = f"{where} AND o.{KEY} <= %s", [*params, place.key]  # Its index can serve.
-    if not is_whole_table(store.visible(), store.shape):
+    if not is_whole_table(store.visible(), store.options):
         shown = store.visible_list(place.list).order_by().values("pk")
         sql, values = sql_of(shown.query, store.connection)
         where, params = f"{where} AND {pk} IN ({sql})", params + values
-    own = store.prepare(store.shape.pk, place.pk)
+    own = store.prepare(store.options.pk, place.pk)
     [(before, there)] = store.backend.fetch(
         f"SELECT COUNT(CASE WHEN {pk} <> %s THEN 1 END), "
         f"COUNT(CASE WHEN {pk} = %s AND {store.key_sql} = %s THEN 1 END) "
@@ -135,7 +135,7 @@ class _Positions(Source):
         return lookup.format(pairs=sql, pk=compiler.compile(join.pk)[0]), params
 
     def _pairs(self, join: Join, compiler: Any) -> Fragment:
-        store = Store(shape_of(self.model), compiler.connection.alias).in_ordering(self.ordering)
+        store = Store(options_of(self.model), compiler.connection.alias).in_ordering(self.ordering)
         # Through an OuterRef, a position may be compiled as part of another query than its own.
         is_own = join.is_in(compiler.query) and not is_union(compiler.query)
         return _pairs(store, _wanted(store, compiler.query) if is_own else store.rows().order_by())
@@ -154,16 +154,16 @@ def _wanted(store: Store, query: Any) -> AnyQuerySet:
 
 def _pairs(store: Store, wanted: AnyQuerySet) -> Fragment:
     """Return a query for the primary key ``i`` and the position ``k`` of at least these rows."""
-    fields = {f"_list{n}": field for n, field in enumerate(store.shape.list_fields)}
+    fields = {f"_list{n}": field for n, field in enumerate(store.options.list_fields)}
 
     def table(rows: AnyQuerySet) -> Fragment:
         lists = {column: F(field.attname) for column, field in fields.items()}
         rows = join_keys(rows, store.ordering)
-        rows = rows.values(_pk=F(store.shape.pk.attname), _key=store.key, **lists)
+        rows = rows.values(_pk=F(store.options.pk.attname), _key=store.key, **lists)
         return sql_of(rows.query, store.connection)
 
     # A database plans better if it is told the list, where the filter names one.
-    pins = pinned(wanted.query, store.shape.list_fields)
+    pins = pinned(wanted.query, store.options.list_fields)
     shown = store.visible().filter(*((field.attname, pin.value) for field, pin in pins.items()))
     visible = table(slices.each_row_once(shown, _joins_positions))
     rows, params = table(wanted)
@@ -190,7 +190,7 @@ def _numbering(store: Store, visible: Fragment, is_null: dict[str, bool]) -> Fra
         same_list += f" AND v.{column} {'IS NULL' if null else f'= s.{column}'}"
     numbered, skipped = f"{same_list} AND v._key <= s.high", "0"
     # Counting saves time only where one index has both the list and the key.
-    if store.ordering is None and all(map(fits_index, store.shape.list_fields)):
+    if store.ordering is None and all(map(fits_index, store.options.list_fields)):
         numbered += " AND v._key >= s.low"
         skipped = f"(SELECT COUNT(*) FROM ({rows}) v WHERE {same_list} AND v._key < s.low)"
         params = params * 2

@@ -23,7 +23,7 @@ _PROGRESS_EVERY = 100_000
 
 
 def orderings(store: Store) -> list[NamedOrdering]:
-    model = store.shape.ordering_model
+    model = store.options.ordering_model
     return [] if model is None else list(model._base_manager.using(store.using))
 
 
@@ -32,7 +32,7 @@ def bad_lists(
 ) -> dict[ListId, Literal["tied", "crowded"]]:
     """Return the lists whose keys do not decide the order, or leave no room."""
     rows = store.rows().filter(**scope_of(store.ordering))
-    places = store.read(rows.order_by(*store.shape.list_attnames, *store.order))
+    places = store.read(rows.order_by(*store.options.list_attnames, *store.order))
     found: dict[ListId, Literal["tied", "crowded"]] = {}
     current: ListId | None = None
     previous = None
@@ -51,9 +51,9 @@ def bad_lists(
 
 def unsorted_lists(store: Store) -> list[ListId]:
     """Return the lists that are not in the order of ``keep_sorted_by``."""
-    if not store.shape.sorted_by:
+    if not store.options.sorted_by:
         return []
-    order = (*store.shape.list_attnames, *keeping_sorted.terms_of(store.shape), *store.order)
+    order = (*store.options.list_attnames, *keeping_sorted.terms_of(store.options), *store.order)
     pairs = pairwise(store.read(store.rows().order_by(*order)))
     found = (a.list for a, b in pairs if a.key > b.key and store.same_list(a.list, b.list))
     return list(dict.fromkeys(found))
@@ -61,17 +61,17 @@ def unsorted_lists(store: Store) -> list[ListId]:
 
 def stale_trees(store: Store) -> dict[Group, int]:
     """Return how many nodes of each group have a wrong depth, path or order stored."""
-    if not store.shape.columns:
+    if not store.options.columns:
         return {}
     found = columns.read(store, store.matching({}))
     values = columns.derive(store, found)
     stale = (node for node in found if node.stored != values[node.pk])
-    return Counter(store.shape.group_of(node.list) for node in stale)
+    return Counter(store.options.group_of(node.list) for node in stale)
 
 
 def nodes(store: Store) -> dict[Pk | None, Place]:
     """Return every node of a tree by the value that its children store."""
-    if not store.shape.is_tree:
+    if not store.options.is_tree:
         return {}
     return {place.link: place for place in store.read(store.rows().order_by("pk"))}
 
@@ -108,12 +108,12 @@ def leftover_keys(store: Store, ordering: NamedOrdering) -> AnyQuerySet:
 
 def leftover_locks(store: Store) -> set[str]:
     """Return the names of the model's locks whose group has no rows."""
-    shape = store.shape
-    stored = versions.rows(store).filter(model=shape.model._meta.label_lower)
+    options = store.options
+    stored = versions.rows(store).filter(model=options.model._meta.label_lower)
     names = set(stored.values_list("name", flat=True))
-    rows = store.rows().order_by().values_list(*shape.group_attnames).distinct()
-    groups = list(rows) if shape.group_fields else [()]
-    own = (versions.lock_name(shape, group) for group in groups)
+    rows = store.rows().order_by().values_list(*options.group_attnames).distinct()
+    groups = list(rows) if options.group_fields else [()]
+    own = (versions.lock_name(options, group) for group in groups)
     # The count of a tree's deletes shares its lock's first letters.
     used = set(map(versions.short_name, (*own, *versions.counting_locks(store, groups).values())))
     return {name for name in names if versions.short_name(name) not in used}

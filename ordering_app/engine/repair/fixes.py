@@ -35,12 +35,12 @@ class _Repair(Operation):
     chooses_order = False
 
     def __init__(self, store: Store, lists: Collection[ListId], look: Callable[[], Plan]) -> None:
-        super().__init__(store.shape.model, store, store.shape.groups_of(lists))
+        super().__init__(store.options.model, store, store.options.groups_of(lists))
         self.lists, self.look = lists, look
 
     def read(self) -> None:
         self._plan = self.look()
-        self.require(self.shape.groups_of([*self.lists, *self._plan.lists]))
+        self.require(self.options.groups_of([*self.lists, *self._plan.lists]))
 
     def plan(self) -> Plan:
         return self._plan
@@ -95,10 +95,10 @@ def break_cycle(store: Store, cycle: Sequence[Place]) -> None:
 
 def regroup(store: Store, stray: Place) -> None:
     """Carry a child and its subtree into the group of its tree's root."""
-    shape = store.shape
+    options = store.options
 
     def look() -> Plan:
-        above = store.walk(shape.pk, [stray.pk], down=False)
+        above = store.walk(options.pk, [stray.pk], down=False)
         children, line = {node.parent: node for node in above}, list[Place]()
         while node := children.pop(line[-1].link if line else None, None):
             line.append(node)
@@ -107,9 +107,11 @@ def regroup(store: Store, stray: Place) -> None:
         if node is None:
             return Plan()
         plan = saves.arrival(store, node, under(node.parent, line[0].list))
-        plan.lists += [place.list for place in store.walk(shape.pk, [node.pk], down=True)]
+        plan.lists += [place.list for place in store.walk(options.pk, [node.pk], down=True)]
         # It keeps its place among its parent's children, whose keys came from several lists.
-        siblings = store.rows().filter(**{shape.parent.attname: node.parent}).order_by(*store.order)
+        siblings = (
+            store.rows().filter(**{options.parent.attname: node.parent}).order_by(*store.order)
+        )
         plan.keys = keys.fill(dict.fromkeys(place.pk for place in store.read(siblings)))
         return plan
 

@@ -14,8 +14,8 @@ from ordering_app._django.querysets import forwards
 from ordering_app.engine import keys
 from ordering_app.engine.backends import backend_of
 from ordering_app.engine.column_base import StoredColumn
+from ordering_app.engine.options import KEY, options_of
 from ordering_app.engine.reading.arguments import RowResolver
-from ordering_app.engine.shape import KEY, shape_of
 from ordering_app.engine.types import AnyField, AnyQuerySet, ListId, OrderingOrName, SortTerm
 from ordering_app.engine.writing.sort_terms import nulls_last
 from ordering_app.exceptions import OrderingError
@@ -43,18 +43,18 @@ def fill_keys(
 
 
 def write_positions(queryset: AnyQuerySet, name: str, ordering: OrderingOrName) -> int:
-    shape, field = shape_of(queryset.model), queryset.model._meta.get_field(name)
+    options, field = options_of(queryset.model), queryset.model._meta.get_field(name)
     if (
         not isinstance(field, models.IntegerField)
         or field.primary_key
-        or field in (shape.key, *shape.list_fields)
+        or field in (options.key, *options.list_fields)
     ):
         raise OrderingError(f"{name!r} cannot hold positions. Name an integer field of your own.")
     resolver = RowResolver.for_write(queryset)
     store = resolver.use(ordering)
     store.require_ordering()
     rows = forwards(resolver.covered().order_by(*store.order))
-    found = rows.values_list(field.model._meta.pk.attname, *shape.list_attnames)
+    found = rows.values_list(field.model._meta.pk.attname, *options.list_attnames)
     lists = {row[0]: row[1:] for row in found.iterator(5000)}
     same = store.same_lists(lists.values())
     counters: dict[ListId, count[int]] = defaultdict(count)

@@ -18,10 +18,10 @@ from ordering_app._django.commit_hooks import commit_hooks
 from ordering_app._django.connections import in_atomic
 from ordering_app.engine import keys
 from ordering_app.engine.instances import has_key
+from ordering_app.engine.options import KEY, options_of
 from ordering_app.engine.reading.lists import by_list
 from ordering_app.engine.reading.orderings import orderings_for
 from ordering_app.engine.repair import diagnosis, fixes
-from ordering_app.engine.shape import KEY, shape_of
 from ordering_app.engine.storage.locks import Locks
 from ordering_app.engine.storage.named_store import scope_of
 from ordering_app.engine.storage.querysets import having
@@ -40,13 +40,13 @@ def insert(instance: models.Model, using: str, write: Callable[[], Pk]) -> None:
 
     This takes no lock, as a migration may load a fixture before the table of locks exists.
     """
-    shape = shape_of(type(instance))
-    store = Store(shape, using)
+    options = options_of(type(instance))
+    store = Store(options, using)
     if not has_key(instance):
         _begin_writing(store)
-        list_id = tuple(map(as_stored, shape.list_fields, shape.list_of(instance)))
+        list_id = tuple(map(as_stored, options.list_fields, options.list_of(instance)))
         setattr(instance, KEY, _last_key(store, list_id))
-    vars(instance).update(dict.fromkeys(column.attname for column in shape.columns))
+    vars(instance).update(dict.fromkeys(column.attname for column in options.columns))
     _note(store, write())
 
 
@@ -57,14 +57,14 @@ def update(
     write: Callable[[Mapping[str, object]], T],
 ) -> T:
     """Have ``write`` store a row's place. Without a key, it keeps its own or goes last."""
-    shape = shape_of(type(instance))
-    store, pk = Store(shape, using), shape.pk_of(instance)
-    values = {f.attname: as_stored(f, value) for f, value in given.items() if f is not shape.key}
-    key = {KEY: given[shape.key]} if shape.key in given and has_key(instance) else {}
+    options = options_of(type(instance))
+    store, pk = Store(options, using), options.pk_of(instance)
+    values = {f.attname: as_stored(f, value) for f, value in given.items() if f is not options.key}
+    key = {KEY: given[options.key]} if options.key in given and has_key(instance) else {}
 
     def move() -> tuple[Place, ListId] | None:
         for place in store.places([pk]):
-            target = shape.replace(place.list, values)
+            target = options.replace(place.list, values)
             if key.get(KEY, place.key) != place.key or target != place.list:
                 return place, target
         return None
@@ -72,16 +72,16 @@ def update(
     _begin_writing(store)
     if (guess := move()) is None:
         result = write({})
-        if result and shape.watched_fields:
+        if result and options.watched_fields:
             _note(store, pk)
         return result
-    locks = Locks(store, shape.groups_of([guess[0].list, guess[1]]))
+    locks = Locks(store, options.groups_of([guess[0].list, guess[1]]))
     alone = not in_atomic(store.connection)
 
     def work() -> T:
         place, target = move() or guess
-        locks.require(shape.groups_of([place.list, target]))
-        if alone and shape.is_tree:  # No later row can undo a cycle before this one is committed.
+        locks.require(options.groups_of([place.list, target]))
+        if alone and options.is_tree:  # No later row can undo a cycle before this one is committed.
             rules.PlannedTree(store, saves.arrival(store, place, target)).require_no_cycle()
         result = write({**values, **(key or {KEY: _last_key(store, target)})})
         _note(store, pk)
@@ -101,10 +101,10 @@ def _last_key(store: Store, list_id: ListId) -> int:
 
 def validate(instance: models.Model, using: str) -> None:
     """Raise if this transaction saved the node raw, under a parent that it cannot have."""
-    shape = shape_of(type(instance))
-    if shape.is_tree and instance.pk is not None:
-        store = Store(shape, using)
-        if (noted := _noted(store)) and shape.pk_of(instance) in noted.pks:
+    options = options_of(type(instance))
+    if options.is_tree and instance.pk is not None:
+        store = Store(options, using)
+        if (noted := _noted(store)) and options.pk_of(instance) in noted.pks:
             saves.validate_parent(store, instance)
 
 
@@ -119,23 +119,23 @@ class _Noted:
     """The rows of one model that a transaction has saved raw. It is its own commit hook."""
 
     def __init__(self, store: Store, pk: Pk) -> None:
-        self.store = Store(store.shape, store.using)
+        self.store = Store(store.options, store.using)
         self.pks = {pk}
 
     def __call__(self) -> None:
         store, pks, self.pks = self.store, self.pks, set()
-        if store.shape.is_tree:
+        if store.options.is_tree:
             _mend_parents(store, pks)
         _mend_keys(store, pks)
         rows = store.rows().filter(store.having(pks))
-        if store.shape.sorted_by or store.shape.columns:
+        if store.options.sorted_by or store.options.columns:
             lists = {place.list for place in store.places(pks)}
-            if store.shape.sorted_by:
+            if store.options.sorted_by:
                 fixes.sort(store, lists)
-            if store.shape.columns:  # Inserts took no lock, so a parent may have moved meanwhile.
+            if store.options.columns:  # Inserts took no lock, so a parent may have moved meanwhile.
                 renew = partial(columns.renew, store, pks)
-                Locks(store, store.shape.groups_of(lists)).hold(renew, between_lists=False)
-        for ordering in orderings_for(rows) if store.shape.ordering_model else ():
+                Locks(store, store.options.groups_of(lists)).hold(renew, between_lists=False)
+        for ordering in orderings_for(rows) if store.options.ordering_model else ():
             # An ordering without any key may have them all in the next fixture.
             if ordering._keys._base_manager.using(store.using).filter(ordering=ordering).exists():
                 _mend_keys(store.in_ordering(ordering), pks)
@@ -144,13 +144,13 @@ class _Noted:
 def _noted(store: Store) -> _Noted | None:
     # Kept among the hooks, the note goes with a rollback.
     for hook in commit_hooks(store.using):
-        if isinstance(hook, _Noted) and hook.pks and hook.store.shape is store.shape:
+        if isinstance(hook, _Noted) and hook.pks and hook.store.options is store.options:
             return hook
     return None
 
 
 def _note(store: Store, pk: Pk) -> None:
-    if store.shape.columns:  # Ties are left for the commit, as a later row may undo them.
+    if store.options.columns:  # Ties are left for the commit, as a later row may undo them.
         columns.renew(store, [pk], untie=False)
     if noted := _noted(store):
         noted.pks.add(pk)
@@ -159,18 +159,18 @@ def _note(store: Store, pk: Pk) -> None:
 
 
 def _mend_parents(store: Store, pks: Collection[Pk]) -> None:
-    shape = store.shape
-    label = shape.model._meta.label
+    options = store.options
+    label = options.model._meta.label
     nodes: dict[Pk | None, Place] = {
-        node.link: node for node in store.walk(shape.pk, pks, down=False)
+        node.link: node for node in store.walk(options.pk, pks, down=False)
     }
     for cycle in diagnosis.cycles(nodes):
         fixes.break_cycle(store, cycle)
         pk = min(node.pk for node in cycle)
         logger.warning("A raw save left %s %s in a cycle. It went to the top level.", label, pk)
-    if shape.group_fields:
+    if options.group_fields:
         links = [node.link for node in nodes.values() if node.pk in pks]
-        children = store.read(store.rows().filter(having(shape.parent, links)).order_by())
+        children = store.read(store.rows().filter(having(options.parent, links)).order_by())
         for stray in diagnosis.strays(store, nodes | {node.link: node for node in children}):
             fixes.regroup(store, stray)
             logger.warning("After a raw save, %s %s went to its parent's group.", label, stray.pk)
@@ -183,9 +183,9 @@ def _mend_keys(store: Store, pks: Collection[Pk]) -> None:
     if not places:
         return
     held = [place.key for place in places]
-    rows = rows.filter(store.shape.covering(place.list for place in places))
+    rows = rows.filter(store.options.covering(place.list for place in places))
     near = rows.alias(_key=store.key).filter(_key__range=(min(held), max(held)))
-    found = by_list(store, store.read(near.order_by(*store.shape.list_attnames)))
+    found = by_list(store, store.read(near.order_by(*store.options.list_attnames)))
     own = store.same_lists([*found, *(place.list for place in places)])
     for list_id in {own[place.list] for place in places} & found.keys():
         if len(set(found[list_id].values()) - {keys.UNPLACED}) < len(found[list_id]):

@@ -12,15 +12,15 @@ from ordering_app._django import extra_tables
 from ordering_app._django.queries import SQLCompiler
 from ordering_app.engine.backends import backend_of
 from ordering_app.engine.keys import UNPLACED
-from ordering_app.engine.shape import KEY, Shape, shape_of
+from ordering_app.engine.options import KEY, OrderOptions, options_of
 from ordering_app.engine.types import AnyQuerySet, Ordering
 
 if TYPE_CHECKING:
     from ordering_app.models import NamedOrdering
 
 
-def key_expression(shape: Shape, ordering: Ordering) -> F | NamedKey:
-    return F(KEY) if ordering is None else NamedKey(F(shape.pk.attname), ordering)
+def key_expression(options: OrderOptions, ordering: Ordering) -> F | NamedKey:
+    return F(KEY) if ordering is None else NamedKey(F(options.pk.attname), ordering)
 
 
 class NamedKey(Func):
@@ -61,7 +61,7 @@ def _field(ordering: NamedOrdering, name: str) -> Any:
 def _to_keys(ordering: NamedOrdering) -> extra_tables.Relation:
     owner, key = _field(ordering, "ordering"), _field(ordering, KEY)
     tests = (Exact, owner, ordering.pk), (LessThan, key, UNPLACED)
-    return extra_tables.Relation(shape_of(ordering.sortable).pk, _field(ordering, "row"), tests)
+    return extra_tables.Relation(options_of(ordering.sortable).pk, _field(ordering, "row"), tests)
 
 
 def join_keys(rows: AnyQuerySet, ordering: Ordering, *, keyed: bool = False) -> AnyQuerySet:

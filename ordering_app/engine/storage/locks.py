@@ -153,7 +153,7 @@ class Locks:
         # A caller that compares versions has read the one that the outer hold() raised.
         may_share = self.expected is None and backend.held_aliases.keys() >= {*aliases.values()}
         self._aliases = backend.held_aliases if may_share else versions.lock_aliases(store, aliases)
-        own = {group: versions.lock_name(store.shape, group) for group in self.groups}
+        own = {group: versions.lock_name(store.options, group) for group in self.groups}
         self._names = {g: (n, self._aliases[aliases[g]] if aliases else n) for g, n in own.items()}
         self._changed = {name for pair in self._names.values() for name in pair}
         # One order for every writer, so that none waits for another in a ring.

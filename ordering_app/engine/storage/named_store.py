@@ -13,7 +13,7 @@ from django.db.models import Expression, F
 
 from ordering_app.engine.backends.base import Expected
 from ordering_app.engine.keys import UNPLACED
-from ordering_app.engine.shape import KEY, Shape, shape_of
+from ordering_app.engine.options import KEY, OrderOptions, options_of
 from ordering_app.engine.storage.key_expressions import NamedKey, join_keys
 from ordering_app.engine.storage.store import Search, Store, Stored, Values, joined
 from ordering_app.engine.types import AnyField, AnyQuerySet, Fragment, ListId, Ordering, Pk
@@ -30,7 +30,7 @@ _KEYS_PER_INSERT = 5000
 def scope_attnames(ordering_model: type[NamedOrdering]) -> list[str]:
     """Return the group fields that an ordering repeats, and is limited by."""
     own = {field.attname for field in ordering_model._meta.concrete_fields}
-    return [name for name in shape_of(ordering_model.sortable).group_attnames if name in own]
+    return [name for name in options_of(ordering_model.sortable).group_attnames if name in own]
 
 
 def scope_of(ordering: Ordering) -> dict[str, Any]:
@@ -46,8 +46,8 @@ def scope_of(ordering: Ordering) -> dict[str, Any]:
 class NamedStore(Store):
     ordering: NamedOrdering
 
-    def __init__(self, shape: Shape, using: str, ordering: NamedOrdering) -> None:
-        super().__init__(shape, using)
+    def __init__(self, options: OrderOptions, using: str, ordering: NamedOrdering) -> None:
+        super().__init__(options, using)
         self.ordering = ordering
         self._table = self.backend.quote(ordering._keys._meta.db_table)
         self._owner = self.prepare(ordering._meta.pk, ordering.pk)
@@ -66,21 +66,21 @@ class NamedStore(Store):
             )
 
     def require_covers(self, list_id: ListId) -> None:
-        if not self.same_list(list_id, self.shape.replace(list_id, scope_of(self.ordering))):
+        if not self.same_list(list_id, self.options.replace(list_id, scope_of(self.ordering))):
             raise InvalidMove(
                 f"The ordering {self.ordering.name!r} does not cover that list. Pick one that does."
             )
 
     @property
     def key(self) -> F | Expression:
-        return NamedKey(F(self.shape.pk.attname), self.ordering)
+        return NamedKey(F(self.options.pk.attname), self.ordering)
 
     def with_keys(self, rows: AnyQuerySet) -> AnyQuerySet:
         return join_keys(rows, self.ordering)
 
     def _source_key(self, search: Search) -> Fragment:
         sql = f"(SELECT {KEY} FROM {self._table} WHERE ordering_id = %s AND row_id = %s)"
-        return sql, [self._owner, self.prepare(self.shape.pk, search.source)]
+        return sql, [self._owner, self.prepare(self.options.pk, search.source)]
 
     def _first_key(self, where: str, values: Values, *, forward: bool) -> str:
         # No index gives this order, and an aggregate is quicker than a sort.
@@ -119,7 +119,7 @@ class NamedStore(Store):
         assert not lists, "Only the default order's store changes a row's list."
         # The join drops the rows that a cascade has deleted meanwhile, as that takes no lock.
         join = self.backend.join_by_key.format(table=self.names.table, pk=self.names.pk)
-        for (pairs, params), size in self.backend.pair_batches(self.shape.pk, keys):
+        for (pairs, params), size in self.backend.pair_batches(self.options.pk, keys):
             rows = f"{pairs} v {join} {self._join} WHERE 1 = 1", [*params, self._owner]
             self.backend.write(
                 self._insert_keys(f"v.k FROM {pairs} v {join} WHERE 1 = 1", params),
@@ -145,7 +145,7 @@ def _upsert(store: Store, model: type[NamedOrdering], rows: str) -> str:
 
 def write_keys(store: Store, model: type[NamedOrdering], keys: Mapping[tuple[Pk, Pk], int]) -> None:
     """Store keys of any number of orderings at once, each by its ordering and its row."""
-    pk = store.shape.pk
+    pk = store.options.pk
     rows = [
         (store.prepare(model._meta.pk, ordering), store.prepare(pk, row), key)
         for (ordering, row), key in keys.items()

@@ -12,7 +12,7 @@ from django.db.models import F, Lookup, Q
 from ordering_app._django.filters import pinned, selects_by
 from ordering_app._django.queries import SQLCompiler, order_terms
 from ordering_app.engine.backends import backend_of
-from ordering_app.engine.shape import Shape, shape_of
+from ordering_app.engine.options import OrderOptions, options_of
 from ordering_app.engine.types import AnyField, AnyQuerySet, Group, Pk
 
 
@@ -42,19 +42,19 @@ def is_ordered(queryset: AnyQuerySet) -> bool:
 
 def pinned_group(rows: AnyQuerySet) -> Group | None:
     """Return the group that a queryset's filter spells out, whether or not it has rows."""
-    fields = shape_of(rows.model).group_fields
+    fields = options_of(rows.model).group_fields
     pins = pinned(rows.query, fields)
     if len(pins) < len(fields):
         return None
     return tuple(pins[field].value for field in fields)
 
 
-def is_whole_table(queryset: AnyQuerySet, shape: Shape) -> bool:
+def is_whole_table(queryset: AnyQuerySet, options: OrderOptions) -> bool:
     """Tell whether it is plain that a queryset has every row."""
-    return queryset.model._meta.concrete_model is shape.model and selects_by(queryset.query, ())
+    return queryset.model._meta.concrete_model is options.model and selects_by(queryset.query, ())
 
 
-def has_whole_groups(queryset: AnyQuerySet, shape: Shape) -> bool:
+def has_whole_groups(queryset: AnyQuerySet, options: OrderOptions) -> bool:
     """Tell whether it is plain that a queryset has all the rows of each group, or none."""
-    is_own = queryset.model._meta.concrete_model is shape.model
-    return is_own and selects_by(queryset.query, shape.group_fields)
+    is_own = queryset.model._meta.concrete_model is options.model
+    return is_own and selects_by(queryset.query, options.group_fields)

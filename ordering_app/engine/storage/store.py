@@ -21,7 +21,7 @@ from ordering_app.engine.backends import backend_of
 from ordering_app.engine.backends.base import MAX_PARAMETERS, Expected
 from ordering_app.engine.backends.walks import walks_of
 from ordering_app.engine.keys import PARKING
-from ordering_app.engine.shape import KEY, Shape
+from ordering_app.engine.options import KEY, OrderOptions
 from ordering_app.engine.storage import spellings
 from ordering_app.engine.storage.querysets import having
 from ordering_app.engine.types import AnyField, AnyQuerySet, Fragment, ListId, Ordering, Pk, Place
@@ -66,16 +66,16 @@ class Search(NamedTuple):
 class _Names:
     """One model's quoted names and value converters on one database."""
 
-    def __init__(self, shape: Shape, using: str) -> None:
+    def __init__(self, options: OrderOptions, using: str) -> None:
         connection = connections[using]
         backend = backend_of(connection)
-        fields = (shape.pk, shape.key, shape.link, *shape.list_fields)
-        self.table = backend.quote(shape.model._meta.db_table)
+        fields = (options.pk, options.key, options.link, *options.list_fields)
+        self.table = backend.quote(options.model._meta.db_table)
         self.columns = {field: backend.quote(field.column) for field in fields}
         self.pk, self.key, self.link, *self.lists = (self.columns[field] for field in fields)
         #: The columns of a place that follow its key.
         self.after_key = "".join(f", t.{name}" for name in (self.link, *self.lists))
-        self.text_fields = [field for field in shape.list_fields if is_text(field, connection)]
+        self.text_fields = [field for field in options.list_fields if is_text(field, connection)]
         self.converters = _converters(fields, using)
 
 
@@ -106,12 +106,12 @@ class Store:
 
     ordering: Ordering = None
 
-    def __init__(self, shape: Shape, using: str) -> None:
-        self.shape = shape
+    def __init__(self, options: OrderOptions, using: str) -> None:
+        self.options = options
         self.using = using
         self.connection = connections[using]
         self.backend = backend_of(self.connection)
-        self.names = _names(shape, using)
+        self.names = _names(options, using)
         #: SQL for a row's key, and for the tables that hold the row and its key.
         self.key_sql = f"t.{self.names.key}"
         self.tables: Fragment = f"{self.names.table} t", []
@@ -122,10 +122,10 @@ class Store:
         if ordering is self.ordering:
             return self
         if ordering is None:
-            return Store(self.shape, self.using)
+            return Store(self.options, self.using)
         from ordering_app.engine.storage.named_store import NamedStore  # It imports this module.
 
-        return NamedStore(self.shape, self.using, ordering)
+        return NamedStore(self.options, self.using, ordering)
 
     def require_ordering(self) -> None:
         """Raise if this is a named ordering that has been deleted."""
@@ -141,7 +141,7 @@ class Store:
 
     @property
     def order(self) -> list[F | Expression]:
-        return [self.key, F(self.shape.pk.attname)]
+        return [self.key, F(self.options.pk.attname)]
 
     def with_keys(self, rows: AnyQuerySet) -> AnyQuerySet:
         """Prepare a queryset to read ``key`` for many rows."""
@@ -149,17 +149,17 @@ class Store:
 
     def rows(self) -> AnyQuerySet:
         """Return every row, whatever the model's managers hide."""
-        return self.shape.all_rows(self.using)
+        return self.options.all_rows(self.using)
 
     def visible(self) -> AnyQuerySet:
         """Return the rows that positions count: those that the default manager shows."""
-        queryset: AnyQuerySet = self.shape.model._default_manager.using(self.using)
+        queryset: AnyQuerySet = self.options.model._default_manager.using(self.using)
         return queryset
 
     def visible_list(
         self, list_id: ListId, *, forward: bool = True, among: AnyQuerySet | None = None
     ) -> AnyQuerySet:
-        lookups = self.shape.lookups(list_id)
+        lookups = self.options.lookups(list_id)
         order = self.order
         if not self.backend.null_fixes_column:
             order[:0] = (F(name) for name, value in lookups.items() if value is None)
@@ -172,19 +172,21 @@ class Store:
         rows: AnyQuerySet = self.visible_list(place.list, forward=forward).alias(_key=self.key)
         return rows.filter(
             Q((f"_key__{past}e", place.key)),
-            Q((f"_key__{past}", place.key)) | Q((f"{self.shape.pk.attname}__{past}", place.pk)),
+            Q((f"_key__{past}", place.key)) | Q((f"{self.options.pk.attname}__{past}", place.pk)),
         )
 
     def having(self, pks: Collection[Pk]) -> Q:
-        return having(self.shape.pk, pks)
+        return having(self.options.pk, pks)
 
     def read(
         self, queryset: AnyQuerySet, fetch: Callable[[AnyQuerySet], list[Any] | None] | None = None
     ) -> Iterable[Place]:
         """Return the places of a queryset's rows, in its order. ``fetch`` may be quicker."""
-        shape = self.shape
-        link = [] if shape.link is shape.pk else [shape.link.attname]
-        rows = plain(queryset).values_list(self.key, shape.pk.attname, *link, *shape.list_attnames)
+        options = self.options
+        link = [] if options.link is options.pk else [options.link.attname]
+        rows = plain(queryset).values_list(
+            self.key, options.pk.attname, *link, *options.list_attnames
+        )
         found = (fetch and fetch(rows)) or self.with_keys(rows).iterator(5000)
         at = 1 + len(link)
         return (Place(row[1], row[0], row[at], row[at + 1 :]) for row in found)
@@ -199,7 +201,7 @@ class Store:
         distinct = list(dict.fromkeys(lists))
         identities = distinct
         for field in self.names.text_fields:
-            at = self.shape.list_fields.index(field)
+            at = self.options.list_fields.index(field)
             first = spellings.first_equal(
                 self.backend, field, {each[at]: None for each in distinct}
             )
@@ -220,11 +222,11 @@ class Store:
         return field.get_db_prep_value(value, self.connection)
 
     def list_values(self, list_id: ListId) -> dict[AnyField, object]:
-        return dict(zip(self.shape.list_fields, list_id, strict=True))
+        return dict(zip(self.options.list_fields, list_id, strict=True))
 
     def one_of(self, pks: Collection[Pk]) -> Fragment:
         """Return the condition for the rows with these primary keys."""
-        values, params = self.backend.one_of(self.shape.pk, pks)
+        values, params = self.backend.one_of(self.options.pk, pks)
         return f"t.{self.names.pk} {values}", params
 
     def matching(self, values: Values) -> Fragment:
@@ -244,7 +246,7 @@ class Store:
                 where += f" AND {self.key_sql} {comparison[0]}= %s"
                 params.append(start.key)
             where += f" AND ({self.key_sql}, t.{self.names.pk}) {comparison} (%s, %s)"
-            params += [start.key, self.prepare(self.shape.pk, start.pk)]
+            params += [start.key, self.prepare(self.options.pk, start.pk)]
         return where, params
 
     def _order_by(self, values: Values, *, forward: bool) -> str:
@@ -266,7 +268,7 @@ class Store:
         if not self.backend.seeks_by_outer_row:
             return sql, params
         row = f"FROM {self.names.table} s WHERE s.{self.names.pk} = %s"
-        return f"(SELECT {sql} {row})", [*params, self.prepare(self.shape.pk, search.source)]
+        return f"(SELECT {sql} {row})", [*params, self.prepare(self.options.pk, search.source)]
 
     def _nearest_key(self, search: Search) -> Fragment:
         # "a = b" fails for NULL, and PostgreSQL uses no index for a comparison that allows it.
@@ -304,17 +306,17 @@ class Store:
         if self.backend.seeks_by_outer_row:
             return f"s.{names.columns[field]}", []
         sql = f"(SELECT {names.columns[field]} FROM {names.table} WHERE {names.pk} = %s)"
-        return sql, [self.prepare(self.shape.pk, search.source)]
+        return sql, [self.prepare(self.options.pk, search.source)]
 
     def _source_key(self, search: Search) -> Fragment:
-        return self._source_value(search, self.shape.key)
+        return self._source_value(search, self.options.key)
 
     def walking(self, field: AnyField, values: Fragment, *, down: bool) -> Fragment:
         """Return the condition for some nodes with all their descendants, or their ancestors.
 
         They are the nodes whose ``field`` is among ``values``, which goes inside ``IN (...)``.
         """
-        walks = walks_of(self.connection, self.shape)
+        walks = walks_of(self.connection, self.options)
         start = f"{walks.column(field)} IN ({values[0]})"
         walk = walks.walk(start, down=down, single=values[0] == "%s" and not down)
         return f"t.{self.names.pk} IN (SELECT i FROM ({walk}) _q)", values[1]
@@ -379,15 +381,15 @@ class Store:
         if len(keys) == 1:
             [(pk, key)] = keys.items()
             values = self.list_values(lists[pk]) if lists else {}
-            self.update({pk: {self.shape.key: key, **values}})
+            self.update({pk: {self.options.key: key, **values}})
             return
         if not keys:
             return
-        if self.shape.unique_sets(self.shape.key):
+        if self.options.unique_sets(self.options.key):
             # A unique constraint is checked row by row, so the old keys must get out of the way.
-            self.backend.assign(self.shape.key, {pk: PARKING + n for n, pk in enumerate(keys)})
+            self.backend.assign(self.options.key, {pk: PARKING + n for n, pk in enumerate(keys)})
         self.update({pk: self.list_values(list_id) for pk, list_id in lists.items()})
-        self.backend.assign(self.shape.key, keys)
+        self.backend.assign(self.options.key, keys)
 
     def update(self, rows: Mapping[Pk, Values]) -> None:
         """Give each row its own values of the same few columns. Many rows may share theirs."""
@@ -412,7 +414,7 @@ class Store:
         def by_row(choices: Sequence[Fragment], otherwise: str) -> Fragment:
             if len(batch) == 1:
                 return choices[0]
-            rows = (backend.one_of(self.shape.pk, pks) for pks, _values in batch)
+            rows = (backend.one_of(self.options.pk, pks) for pks, _values in batch)
             cases = (
                 (f"WHEN {names.pk} {test[0]} THEN {choice[0]}", test[1] + choice[1])
                 for test, choice in zip(rows, choices, strict=True)
@@ -430,7 +432,7 @@ class Store:
             ]
             tests.append(by_row(equal, "1 = 1"))
         pks = [pk for some, _values in batch for pk in some]
-        among, given = backend.one_of(self.shape.pk, pks)
+        among, given = backend.one_of(self.options.pk, pks)
         where, (sql, params) = f"WHERE {names.pk} {among}", joined(assignments, ", ")
         expected = Expected((f"{names.table} {where}", given), len(pks), joined(tests, " AND "))
         try:

@@ -24,7 +24,7 @@ from django.apps import apps
 from django.db.models import F
 
 from ordering_app.engine.backends.base import LOCKS, MAX_PARAMETERS
-from ordering_app.engine.shape import Shape
+from ordering_app.engine.options import OrderOptions
 from ordering_app.engine.storage import spellings
 from ordering_app.engine.storage.querysets import having
 from ordering_app.engine.storage.store import Store
@@ -49,9 +49,9 @@ def _digest(*parts: str | None) -> str:
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
 
 
-def lock_name(shape: Shape, group: Group) -> str:
+def lock_name(options: OrderOptions, group: Group) -> str:
     """Return the stored name of a group's lock. It must never change."""
-    return _digest(shape.model._meta.label_lower, *map(_spell, group))
+    return _digest(options.model._meta.label_lower, *map(_spell, group))
 
 
 def aliases(store: Store, groups: Collection[Group]) -> dict[Group, str]:
@@ -60,11 +60,11 @@ def aliases(store: Store, groups: Collection[Group]) -> dict[Group, str]:
         return {}
     keys = {
         at: found
-        for at, field in enumerate(store.shape.group_fields)
+        for at, field in enumerate(store.options.group_fields)
         if field in store.names.text_fields
         and (found := spellings.keys(store.backend, field, {group[at] for group in groups}))
     }
-    label = store.shape.model._meta.label_lower
+    label = store.options.model._meta.label_lower
     return {
         group: _digest(
             "alias", label, *(keys.get(at, {}).get(v, _spell(v)) for at, v in enumerate(group))
@@ -78,7 +78,7 @@ def lock_aliases(store: Store, aliases: Mapping[Group, str]) -> dict[str, str]:
     if not aliases:
         return {}
     _upsert(
-        store, sorted({alias: lock_name(store.shape, g) for g, alias in aliases.items()}.items())
+        store, sorted({alias: lock_name(store.options, g) for g, alias in aliases.items()}.items())
     )
     # A plain read would begin a snapshot, before the locks themselves are taken.
     return _select(store, "model", aliases.values(), store.backend.past_snapshot)
@@ -88,7 +88,7 @@ def counting_locks(store: Store, groups: Collection[Group]) -> dict[Group, str]:
     """Return the name of the lock that counts each group's changes."""
     found = aliases(store, groups)
     targets = _select(store, "model", found.values())
-    return {g: targets.get(found.get(g, "")) or lock_name(store.shape, g) for g in groups}
+    return {g: targets.get(found.get(g, "")) or lock_name(store.options, g) for g in groups}
 
 
 def rows(store: Store, names: Collection[str] | None = None) -> AnyQuerySet:
@@ -115,7 +115,7 @@ def increment(store: Store, names: Sequence[str]) -> dict[str, int]:
 
     Return the new versions, or nothing if the database cannot tell them all.
     """
-    raised = _upsert(store, [(name, store.shape.model._meta.label_lower) for name in names])
+    raised = _upsert(store, [(name, store.options.model._meta.label_lower) for name in names])
     return raised if len(raised) == len(names) else {}
 
 

@@ -25,7 +25,7 @@ from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import AnyField, Fragment, Group, ListId, Pk
 from ordering_app.engine.values import as_stored, fold
 
-#: A value for each of ``Shape.columns``.
+#: A value for each of ``OrderOptions.columns``.
 Values: TypeAlias = tuple[Any, ...]
 
 
@@ -48,13 +48,15 @@ class Node(NamedTuple):
 
 def read(store: Store, where: Fragment) -> list[Node]:
     """Read some nodes. The ORM would take longer to build this query than a move takes."""
-    shape, quote = store.shape, store.backend.quote
-    fields = [*shape.column_sources, *shape.columns]
+    options, quote = store.options, store.backend.quote
+    fields = [*options.column_sources, *options.columns]
     extra = (("NULL" if f is None else f"t.{quote(f.column)}", list[object]()) for f in fields)
     rows = store.backend.fetch(*store.select(where, *extra))
-    sources = 3 + len(shape.list_fields)
-    stored = sources + len(shape.columns)
-    rows = store.converted(rows, [shape.pk, shape.key, shape.link, *shape.list_fields, *fields])
+    sources = 3 + len(options.list_fields)
+    stored = sources + len(options.columns)
+    rows = store.converted(
+        rows, [options.pk, options.key, options.link, *options.list_fields, *fields]
+    )
     return [Node(r[0], r[2], r[1], r[3:sources], r[sources:stored], r[stored:]) for r in rows]
 
 
@@ -64,13 +66,13 @@ def subtrees(store: Store, pks: Collection[Pk]) -> Any:
 
 
 def _descendants(store: Store, pks: Collection[Pk]) -> Relatives:
-    start = One(*pks) if len(pks) == 1 else Several(store.shape.pk, list(pks))
-    return Relatives(store.shape.model, start, down=True)
+    start = One(*pks) if len(pks) == 1 else Several(store.options.pk, list(pks))
+    return Relatives(store.options.model, start, down=True)
 
 
 def _read_subtrees(store: Store, pks: Collection[Pk]) -> list[Node]:
     sql, params = _descendants(store, pks).as_sql(None, store.connection)  # type: ignore[arg-type]
-    among = walks_of(store.connection, store.shape).leading(sql[1:-1])
+    among = walks_of(store.connection, store.options).leading(sql[1:-1])
     return read(store, (f"t.{store.names.pk} {among}", list(params)))
 
 
@@ -79,18 +81,18 @@ def derive(store: Store, nodes: Sequence[Node]) -> dict[Pk, Values]:
 
     Under a cycle they are all None.
     """
-    shape, derivers = store.shape, [column.derive for column in store.shape.columns]
+    options, derivers = store.options, [column.derive for column in store.options.columns]
     children: dict[Any, list[Node]] = defaultdict(list)
     links = {node.link for node in nodes}
     for node in nodes:
         children[node.list[0]].append(node)
     if outside := children.keys() - links - {None}:
-        above = store.walking(shape.link, store.backend.among(shape.link, outside), down=False)
+        above = store.walking(options.link, store.backend.among(options.link, outside), down=False)
         for node in read(store, above):
             if node.link not in links:
                 links.add(node.link)
                 children[node.list[0]].append(node)
-    for parent, link in spellings.as_known(store.backend, shape.link, links, children).items():
+    for parent, link in spellings.as_known(store.backend, options.link, links, children).items():
         if parent != link:
             children[link] += children.pop(parent, ())
     nothing = (None,) * len(derivers)
@@ -114,7 +116,7 @@ def renew(store: Store, pks: Collection[Pk], *, untie: bool = True) -> dict[Pk, 
 
 
 def renew_tree(store: Store, group: Group) -> None:
-    where = store.matching(dict(zip(store.shape.group_fields, group, strict=True)))
+    where = store.matching(dict(zip(store.options.group_fields, group, strict=True)))
     nodes = read(store, where)
     _store(store, read(store, where) if _untie(store, nodes) else nodes)
 
@@ -123,7 +125,7 @@ def _untie(store: Store, nodes: Sequence[Node]) -> Collection[Pk]:
     """Respace siblings that share a key, as their subtrees would mingle in a stored order."""
     new: dict[Pk, int] = {}
     counts = Counter(map(attrgetter("list", "key"), nodes))
-    if len(counts) < len(nodes) and store.shape.column("order"):
+    if len(counts) < len(nodes) and store.options.column("order"):
         for rows in whole_lists(store, {at for (at, _key), n in counts.items() if n > 1}).values():
             new |= keys.untie(rows)
         store.write(new)
@@ -133,22 +135,22 @@ def _untie(store: Store, nodes: Sequence[Node]) -> Collection[Pk]:
 def _store(store: Store, nodes: Sequence[Node]) -> dict[Pk, Values]:
     values = derive(store, nodes)
     if stale := [node for node in nodes if values[node.pk] != node.stored]:
-        if order := store.shape.column("order"):
+        if order := store.options.column("order"):
             # Written in order, rows fill the index's pages, and lie together on PostgreSQL.
-            at = store.shape.columns.index(order)
+            at = store.options.columns.index(order)
             stale.sort(key=lambda node: values[node.pk][at] or "")
         _write(store, stale, values)
     return values
 
 
 def _write(store: Store, nodes: Sequence[Node], values: Mapping[Pk, Values]) -> None:
-    shape = store.shape
+    options = store.options
     changed = [
         (at, column)
-        for at, column in enumerate(shape.columns)
+        for at, column in enumerate(options.columns)
         if any(node.stored[at] != values[node.pk][at] for node in nodes)
     ]
-    unique = [(at, column) for at, column in changed if shape.unique_sets(column)]
+    unique = [(at, column) for at, column in changed if options.unique_sets(column)]
     for at, column in unique:
         # A constraint is checked row by row, so a path must be given up before another takes it.
         wanted = {fold(values[node.pk][at]) for node in nodes} - {None}
@@ -166,8 +168,8 @@ def _write(store: Store, nodes: Sequence[Node], values: Mapping[Pk, Values]) -> 
 
 def give_up_paths(store: Store, pks: Collection[Pk]) -> None:
     """Clear the unique paths of some subtrees, which could clash before they are renewed."""
-    if names := [each.attname for each in store.shape.columns if store.shape.unique_sets(each)]:
-        found = [node.pk for node in store.walk(store.shape.pk, pks, down=True)]
+    if names := [each.attname for each in store.options.columns if store.options.unique_sets(each)]:
+        found = [node.pk for node in store.walk(store.options.pk, pks, down=True)]
         store.rows().filter(store.having(found)).update(**dict.fromkeys(names))
 
 
@@ -175,9 +177,9 @@ def update_instances(
     store: Store, instances: Iterable[models.Model], known: Mapping[Pk, Values]
 ) -> None:
     """Give instances their stored values. Those that are not ``known`` are read."""
-    shape = store.shape
-    rows = [(shape.pk_of(row), row) for row in instances if row.pk is not None]
-    names = [column.attname for column in shape.columns]
+    options = store.options
+    rows = [(options.pk_of(row), row) for row in instances if row.pk is not None]
+    names = [column.attname for column in options.columns]
     if missing := {pk for pk, _row in rows} - known.keys():
         known = {**known, **{node.pk: node.stored for node in read(store, store.one_of(missing))}}
     for pk, row in rows:
@@ -188,14 +190,14 @@ def validate(
     store: Store, instance: models.Model, target: ListId, changed: Collection[str]
 ) -> None:
     """Raise what saving an instance in a list would, with the values ``changed``. Write nothing."""
-    shape = store.shape
-    pks = [] if instance.pk is None else [shape.pk_of(instance)]
+    options = store.options
+    pks = [] if instance.pk is None else [options.pk_of(instance)]
     nodes = _read_subtrees(store, pks) if pks else []
-    own = next((node for node in nodes if node.pk == shape.pk_of(instance)), None)
-    nothing = (None,) * len(shape.columns)
+    own = next((node for node in nodes if node.pk == options.pk_of(instance)), None)
+    nothing = (None,) * len(options.columns)
     sources = list(nothing if own is None else own.sources)
-    for at, field in enumerate(shape.column_sources):
-        if field is shape.key:
+    for at, field in enumerate(options.column_sources):
+        if field is options.key:
             sources[at] = 0
         elif field is not None and (own is None or field.attname in changed):
             value = getattr(instance, field.attname)
@@ -208,10 +210,10 @@ def validate(
     nodes.append(Node(pk, link, 0, target, tuple(sources), nothing))
     derived = derive(store, nodes)
     values = {node.pk: derived[node.pk] for node in nodes}
-    group = dict(zip(shape.group_fields, shape.group_of(target), strict=True))
+    group = dict(zip(options.group_fields, options.group_of(target), strict=True))
     others = store.rows().exclude(store.having([] if own is None else list(values)))
-    for at, column in enumerate(shape.columns):
-        for fields in shape.unique_sets(column, unconditional=True):
+    for at, column in enumerate(options.columns):
+        for fields in options.unique_sets(column, unconditional=True):
             beside: list[AnyField] = [field for field in fields if field is not column]
             if sources[at] is not None and all(group.get(field) is not None for field in beside):
                 paths = having(

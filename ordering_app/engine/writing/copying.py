@@ -10,9 +10,9 @@ from django.utils.translation import gettext as _
 
 from ordering_app._django.querysets import is_sliced
 from ordering_app.engine import keys
+from ordering_app.engine.options import KEY
 from ordering_app.engine.reading.arguments import RowResolver
 from ordering_app.engine.reading.lists import whole_lists
-from ordering_app.engine.shape import KEY
 from ordering_app.engine.storage import spellings
 from ordering_app.engine.storage.named_store import write_keys
 from ordering_app.engine.storage.store import BrokenConstraint, Store
@@ -36,8 +36,8 @@ class CopyOperation(Insert):
             self.to.parent = None
         # A slice's groups are learned under a first lock, which read() then adds to.
         groups = set() if is_sliced(queryset) else resolver.groups(resolver.queryset)
-        groups |= resolver.shape.regrouped(groups, self.to.into)
-        none_yet = NewRows(resolver.shape, [], in_bulk=True)
+        groups |= resolver.options.regrouped(groups, self.to.into)
+        none_yet = NewRows(resolver.options, [], in_bulk=True)
         super().__init__(resolver.store, groups, none_yet, self._create)
         self.copies: dict[Any, Any] = {}
 
@@ -52,9 +52,9 @@ class CopyOperation(Insert):
         return None if None in pks else pks
 
     def read(self) -> None:
-        store, shape = self.store, self.shape
+        store, options = self.store, self.options
         chosen = list(
-            dict.fromkeys(self.resolver.queryset.values_list(shape.pk.attname, flat=True))
+            dict.fromkeys(self.resolver.queryset.values_list(options.pk.attname, flat=True))
         )
         rows: AnyQuerySet = models.QuerySet(self.resolver.model, using=store.using)
         inside = columns.subtrees(store, chosen)
@@ -64,7 +64,8 @@ class CopyOperation(Insert):
         parents = self._parents_among(originals)
         tops = [originals[pk] for pk in chosen if pk in originals and pk not in parents]
         self.tops = [
-            Place(row.pk, getattr(row, KEY), shape.link_of(row), shape.list_of(row)) for row in tops
+            Place(row.pk, getattr(row, KEY), options.link_of(row), options.list_of(row))
+            for row in tops
         ]
         if chosen and not self.tops:
             raise InvalidMove("These nodes are in a cycle of parents. Run checkorder --fix.")
@@ -76,22 +77,24 @@ class CopyOperation(Insert):
             self.to.target(self.tops, self.places) if self.to.is_given and self.tops else None
         )
         lists = [place.list for place in self.tops]
-        self.locks.require(shape.groups_of(lists if self.target is None else [*lists, self.target]))
+        self.locks.require(
+            options.groups_of(lists if self.target is None else [*lists, self.target])
+        )
         self._make_copies({row.pk: row for row in tops} | originals, parents)
-        self.new = NewRows(shape, list(self.copies.values()), in_bulk=True)
+        self.new = NewRows(options, list(self.copies.values()), in_bulk=True)
         super().read()
 
     def _parents_among(self, nodes: dict[Pk, Any]) -> dict[Pk, Pk]:
         """Return the primary key of each node's parent, where that is among the nodes too."""
-        shape = self.shape
-        pks = {shape.link_of(row): pk for pk, row in nodes.items()}
-        links = {pk: getattr(row, shape.parent.attname) for pk, row in nodes.items()}
-        spelled = spellings.as_known(self.store.backend, shape.link, pks, links.values())
+        options = self.options
+        pks = {options.link_of(row): pk for pk, row in nodes.items()}
+        links = {pk: getattr(row, options.parent.attname) for pk, row in nodes.items()}
+        spelled = spellings.as_known(self.store.backend, options.link, pks, links.values())
         found = {pk: pks.get(spelled.get(link, link)) for pk, link in links.items()}
         return {pk: parent for pk, parent in found.items() if parent is not None}
 
     def _refuse_several_tables(self, nodes: AnyQuerySet) -> None:
-        opts = self.shape.model._meta
+        opts = self.options.model._meta
         relations: Any = opts.get_fields(include_hidden=True)
         links = [each.field for each in relations if getattr(each, "parent_link", False)]
         if opts.parents or any(
@@ -104,7 +107,7 @@ class CopyOperation(Insert):
             )
 
     def _make_copies(self, originals: dict[Pk, Any], parents: dict[Pk, Pk]) -> None:
-        shape, model = self.shape, self.resolver.model
+        options, model = self.options, self.resolver.model
         # A unique field with a default gets a new value. Any other is for prepare() to change.
         names = [
             field.attname
@@ -119,10 +122,12 @@ class CopyOperation(Insert):
             for pk, copy in self.copies.items():
                 self.prepare(copy, originals[pk])
         for pk, copy in self.copies.items():  # Where a copy goes is not for prepare() to say.
-            for name, value in shape.lookups(self.target or shape.list_of(originals[pk])).items():
+            for name, value in options.lookups(
+                self.target or options.list_of(originals[pk])
+            ).items():
                 setattr(copy, name, value)
             if pk in parents:
-                setattr(copy, shape.parent.name, self.copies[parents[pk]])
+                setattr(copy, options.parent.name, self.copies[parents[pk]])
 
     def starts_list(self, at: int) -> bool:
         return at >= len(self.tops)
@@ -138,7 +143,7 @@ class CopyOperation(Insert):
 
     def write_more(self) -> None:
         """Give the copies the order of their originals in each named ordering that covers both."""
-        store, model = self.store, self.shape.ordering_model
+        store, model = self.store, self.options.ordering_model
         if model is None or not self.copies:
             return
         copies = {pk: copy.pk for pk, copy in self.copies.items()}

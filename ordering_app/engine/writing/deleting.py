@@ -10,7 +10,7 @@ from django.db import models
 
 from ordering_app._django import cascades
 from ordering_app.engine.backends.walks import walks_of
-from ordering_app.engine.shape import has_lists, shape_of
+from ordering_app.engine.options import has_lists, options_of
 from ordering_app.engine.storage.querysets import having
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import AnyQuerySet, Pk
@@ -21,9 +21,9 @@ _found: WeakKeyDictionary[Any, dict[type[models.Model], set[Pk]]] = WeakKeyDicti
 
 def cascade(collector: Any, field: Any, children: AnyQuerySet, using: str) -> None:
     """Add some nodes and all below them to a delete."""
-    shape = shape_of(field.model) if has_lists(field.model) else None
-    if shape and shape.is_tree and field is shape.parent and cascades.only_deletes(collector):
-        nodes = _by_one_walk(collector, Store(shape, using), children)
+    options = options_of(field.model) if has_lists(field.model) else None
+    if options and options.is_tree and field is options.parent and cascades.only_deletes(collector):
+        nodes = _by_one_walk(collector, Store(options, using), children)
     else:  # A model in a migration has no walks, and another collector may hide rows.
         nodes = _level_by_level(collector, field, children)
     if nodes:
@@ -42,13 +42,13 @@ def _level_by_level(collector: Any, field: Any, children: AnyQuerySet) -> list[m
 
 def _by_one_walk(collector: Any, store: Store, children: AnyQuerySet) -> list[models.Model]:
     """Return the nodes that Django must see as instances. Usually they are deleted unread."""
-    shape, backend = store.shape, store.backend
+    options, backend = store.options, store.backend
     # Django asks again about the children of all the nodes that it is given.
-    found = _found.setdefault(collector, {}).setdefault(shape.model, set())
+    found = _found.setdefault(collector, {}).setdefault(options.model, set())
     tops = [pk for pk in children.order_by().values_list("pk", flat=True) if pk not in found]
-    walks, pks = walks_of(store.connection, shape), list[Pk]()
+    walks, pks = walks_of(store.connection, options), list[Pk]()
     for part in backend.parts(tops):
-        among, params = backend.among(shape.pk, tops[part])
+        among, params = backend.among(options.pk, tops[part])
         rows = backend.fetch(walks.walk(f"{walks.pk} IN ({among})", down=True), params)
         pks += [store.pk_from_db(row[0]) if store.names.converters else row[0] for row in rows]
     pks = sorted(set(pks) - found)
@@ -56,13 +56,13 @@ def _by_one_walk(collector: Any, store: Store, children: AnyQuerySet) -> list[mo
     parts = [pks[part] for part in backend.parts(pks)]
     if not pks or _delete_unread(collector, store, parts):
         return []
-    nodes = shape.model._base_manager.using(store.using).order_by()
+    nodes = options.model._base_manager.using(store.using).order_by()
     return [node for part in parts for node in nodes.filter(store.having(part))]
 
 
 def _delete_unread(collector: Any, store: Store, parts: Sequence[Sequence[Pk]]) -> bool:
     """Have nodes deleted by their keys alone, and return whether that is possible."""
-    model, parent = store.shape.model, store.shape.parent
+    model, parent = store.options.model, store.options.parent
     # Nodes that were named through a proxy are counted under its name.
     proxied = {
         row.pk
@@ -91,7 +91,7 @@ def _delete_unread(collector: Any, store: Store, parts: Sequence[Sequence[Pk]]) 
 
 def _referring(store: Store, field: Any, pks: Sequence[Pk]) -> AnyQuerySet:
     rows: AnyQuerySet = field.model._base_manager.using(store.using)
-    if field.target_field is store.shape.pk:
+    if field.target_field is store.options.pk:
         return rows.filter(having(field, pks))
     values = store.rows().filter(store.having(pks)).values(field.target_field.attname)
     return rows.filter((f"{field.attname}__in", values))

@@ -17,10 +17,10 @@ from django.db.models import Max
 from ordering_app._django.many_to_many import Relation
 from ordering_app._django.through_columns import ThroughColumn
 from ordering_app.engine import keys
+from ordering_app.engine.options import KEY, has_lists, options_of
 from ordering_app.engine.reading.arguments import RowResolver
 from ordering_app.engine.reading.entry_order import order_terms
 from ordering_app.engine.reading.lists import KeysByList, by_list
-from ordering_app.engine.shape import KEY, has_lists, shape_of
 from ordering_app.engine.storage.locks import Locks
 from ordering_app.engine.storage.querysets import having
 from ordering_app.engine.storage.store import Store
@@ -61,7 +61,7 @@ class _Exchange(Operation):
 
     def read(self) -> None:
         self.lists = by_list(self.store, self.look())
-        self.require(self.shape.groups_of(self.lists) or self._likely)
+        self.require(self.options.groups_of(self.lists) or self._likely)
 
     def plan(self) -> Plan:
         return self.arrange(self.lists)
@@ -86,7 +86,7 @@ class Entries:
 
     @property
     def store(self) -> Store:
-        return Store(shape_of(self.model), self.using)
+        return Store(options_of(self.model), self.using)
 
     def of(self, *owners: Pk) -> AnyQuerySet:
         """Return the owners' entries, whatever a manager hides."""
@@ -114,7 +114,7 @@ class Entries:
         groups = set()
         for owner in owners:
             setattr(sample, self.source.attname, owner)
-            groups.add(store.shape.group_of(new_rows.list_of(sample)))
+            groups.add(store.options.group_of(new_rows.list_of(sample)))
         ids = [as_stored(self.source, owner) for owner in owners]
         ids += [] if target is None else [f"{self.target.name}={target}"]
         groups |= {*map(self._all_lists_of, ids)}
@@ -128,19 +128,19 @@ class Entries:
 
     def _all_lists_of(self, owner: object) -> Group:
         """Return the group that stands for all an owner's lists, of which there may be none yet."""
-        fields = shape_of(self.model).group_fields
+        fields = options_of(self.model).group_fields
         return tuple(owner if field == self.source else None for field in fields)
 
     def version(self, owner: Pk) -> str:
         """Return one version for all an owner's lists."""
         groups = {self._all_lists_of(as_stored(self.source, owner))}
-        names = shape_of(self.model).group_attnames
+        names = options_of(self.model).group_attnames
         if len(names) > 1:
             groups = {*self.of(owner).order_by().values_list(*names).distinct()} or groups
         return combined_version(self.store, groups)
 
     def _groups(self, *owners: Pk) -> set[Group]:
-        if len(shape_of(self.model).group_fields) == 1:
+        if len(options_of(self.model).group_fields) == 1:
             return {(as_stored(self.source, owner),) for owner in owners}
         rows = self.of(*owners)
         return RowResolver.for_write(rows).groups(rows)
@@ -179,21 +179,21 @@ class Entries:
             for pk, key in zip(pks, self._last_keys([owner], len(pks)), strict=True):
                 rows.filter(pk=pk).update(**{KEY: key})
             return
-        store, shape = self.store, self.store.shape
-        order = (*shape.list_attnames, *store.order)
+        store, options = self.store, self.store.options
+        order = (*options.list_attnames, *store.order)
         # A multi-table child's lists may hold rows of its parent's too.
         rows = store.rows().filter(**{self.source.attname: owner}).order_by(*order)
 
         def plan(lists: KeysByList) -> Plan:
             found = self.of(owner).order_by(*order)
-            pairs = list(found.values_list(self.target.attname, shape.pk.attname))
+            pairs = list(found.values_list(self.target.attname, options.pk.attname))
             new = {pk for target, pk in pairs if self.target.get_prep_value(target) in added}
             result, wanted = Plan(), self._matched(targets, pairs)
             for list_id, current in lists.items():
                 line_up(result, list_id, current, [pk for pk in wanted if pk in current], new)
             return result
 
-        if not shape.sorted_by:  # With that rule, set() says only which entries there are.
+        if not options.sorted_by:  # With that rule, set() says only which entries there are.
             _Exchange(self, "reorder", self._groups(owner), lambda: store.read(rows), plan).run()
 
     def _matched(self, targets: Sequence[Pk], pairs: Iterable[tuple[Pk, Pk]]) -> list[Pk]:
@@ -298,11 +298,11 @@ class Entries:
         """Reorder an owner's entries as ``targets.order_by()`` would their targets."""
         if not order_by:
             raise InvalidMove('Say what to sort by, as in sort_by("name").')
-        store, shape = self.store, self.store.shape
+        store, options = self.store, self.store.options
         # The first call refuses a bad name, in Django's words, before any lock.
         targets = targets.using(self.using).order_by(*order_by)
         terms = (*nulls_last(targets.model, order_by), *order_terms(self.relation, owner))
-        columns = (shape.pk, shape.key, *shape.list_fields)
+        columns = (options.pk, options.key, *options.list_fields)
         rows = targets.order_by(*terms).values_list(
             *(ThroughColumn(self.relation, owner, column) for column in columns)
         )

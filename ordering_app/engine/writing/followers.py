@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, cast
 from django.db.models import OuterRef, Subquery
 
 from ordering_app.engine.backends.walks import walks_of
-from ordering_app.engine.shape import KEY
+from ordering_app.engine.options import KEY
 from ordering_app.engine.storage.named_store import scope_attnames, scope_of, write_keys
 from ordering_app.engine.storage.querysets import having
 from ordering_app.engine.storage.store import Store
@@ -22,16 +22,16 @@ if TYPE_CHECKING:
 
 def follow(store: Store, plan: Plan, replaced: Replaced) -> None:
     """Call this once a plan's rows have been written into their new lists."""
-    shape = store.shape
+    options = store.options
     arrived = [(row, target) for target, rows in plan.arrivals.items() for row in rows]
     regrouped = {
-        row.pk: shape.group_of(target)
+        row.pk: options.group_of(target)
         for row, target in arrived
-        if shape.group_of(row.list) != shape.group_of(target)
+        if options.group_of(row.list) != options.group_of(target)
     }
-    if regrouped and shape.is_tree:
+    if regrouped and options.is_tree:
         regrouped |= _carry_subtrees(store, regrouped)
-    if (model := shape.ordering_model) is None:
+    if (model := options.ordering_model) is None:
         return
     stored = keys_of(store, model, {*plan.targets, *regrouped})
     for ordering, pk, key in stored.values_list("ordering_id", "row_id", KEY):
@@ -44,20 +44,22 @@ def follow(store: Store, plan: Plan, replaced: Replaced) -> None:
         {
             row.pk: target
             for row, target in arrived
-            if not shape.is_tree or row.parent is None or row.parent != parent_of(target)
+            if not options.is_tree or row.parent is None or row.parent != parent_of(target)
         },
     )
 
 
 def _carry_subtrees(store: Store, roots: Mapping[Pk, Group]) -> dict[Pk, Group]:
     """Give the descendants of some nodes those nodes' groups, and return them."""
-    shape, walks = store.shape, walks_of(store.connection, store.shape)
-    among, params = store.backend.among(shape.pk, roots)
-    walk = walks.walk(f"{walks.pk} IN ({among})", down=True, origin=shape.pk)
+    options, walks = store.options, walks_of(store.connection, store.options)
+    among, params = store.backend.among(options.pk, roots)
+    walk = walks.walk(f"{walks.pk} IN ({among})", down=True, origin=options.pk)
     pairs = store.backend.fetch(f"SELECT i, o FROM ({walk}) _q", params)
     found = {store.pk_from_db(pk): roots[store.pk_from_db(root)] for pk, root in pairs}
     below = {pk: group for pk, group in found.items() if pk not in roots}
-    values = {group: dict(zip(shape.group_fields, group, strict=True)) for group in roots.values()}
+    values = {
+        group: dict(zip(options.group_fields, group, strict=True)) for group in roots.values()
+    }
     store.update({pk: values[group] for pk, group in below.items()})
     return below
 
@@ -72,20 +74,20 @@ def _orderings_by_group(
     store: Store, model: type[NamedOrdering], groups: Iterable[Group]
 ) -> dict[Group, list[NamedOrdering]]:
     """Return the orderings that cover each group. Each has its outermost key as ``end_key``."""
-    shape, names = store.shape, scope_attnames(model)
+    options, names = store.options, scope_attnames(model)
     # As lists, they can be compared by the columns' collations.
-    blank = (None,) * len(shape.list_fields)
+    blank = (None,) * len(options.list_fields)
     scopes = {
-        group: shape.replace(
-            blank, {n: v for n, v in zip(shape.group_attnames, group, strict=True) if n in names}
+        group: options.replace(
+            blank, {n: v for n, v in zip(options.group_attnames, group, strict=True) if n in names}
         )
         for group in groups
     }
     own = model._keys._base_manager.filter(ordering=OuterRef("pk"))
-    end = own.order_by(KEY if shape.new_rows_first else f"-{KEY}")
-    found = model._base_manager.using(store.using).filter(shape.covering(scopes.values(), names))
+    end = own.order_by(KEY if options.new_rows_first else f"-{KEY}")
+    found = model._base_manager.using(store.using).filter(options.covering(scopes.values(), names))
     found = found.annotate(end_key=Subquery(end.values(KEY)[:1]))
-    covered = {ordering: shape.replace(blank, scope_of(ordering)) for ordering in found}
+    covered = {ordering: options.replace(blank, scope_of(ordering)) for ordering in found}
     same = store.same_lists([*scopes.values(), *covered.values()])
     by_scope: dict[ListId, list[NamedOrdering]] = {}
     for ordering, scope in covered.items():
@@ -109,17 +111,17 @@ def _change_orderings(store: Store, model: type[NamedOrdering], rows: Mapping[Pk
 
 def add_keys(store: Store, rows: Mapping[Pk, ListId]) -> None:
     """Put rows last, or first, in their lists in every named ordering but the store's own."""
-    shape, model = store.shape, store.shape.ordering_model
+    options, model = store.options, store.options.ordering_model
     if model is None or not rows:
         return
-    orderings = _orderings_by_group(store, model, shape.groups_of(rows.values()))
+    orderings = _orderings_by_group(store, model, options.groups_of(rows.values()))
     blocks: dict[NamedOrdering, list[Pk]] = {}
     for pk, list_id in rows.items():
-        for ordering in orderings[shape.group_of(list_id)]:
+        for ordering in orderings[options.group_of(list_id)]:
             if ordering != store.ordering:
                 blocks.setdefault(ordering, []).append(pk)
     new: dict[tuple[Pk, Pk], int] = {}
-    spot = gaps.START if shape.new_rows_first else gaps.END
+    spot = gaps.START if options.new_rows_first else gaps.END
     for ordering, pks in blocks.items():
         # The outermost key of the whole ordering is past any one list's, and is indexed.
         placed = gaps.past_end(pks, vars(ordering)["end_key"], spot)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from django.db.models import Max, Min
 
 from ordering_app.engine import keys
-from ordering_app.engine.shape import KEY
+from ordering_app.engine.options import KEY
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import ListId, Pk, Place
 
@@ -83,12 +83,12 @@ def for_new_rows(store: Store, targets: Mapping[Any, ListId]) -> dict[Any, int]:
     They go last in the order given, or first if ``place_new_rows`` says so. A row that has no
     primary key yet may be any object.
     """
-    lists, first = set(targets.values()), store.shape.new_rows_first
+    lists, first = set(targets.values()), store.options.new_rows_first
     spot = START if first else END
     if len(lists) <= 1:
         return make_room(store, lists.pop(), list(targets), spot) if lists else {}
-    rows = store.rows().filter(store.shape.covering(lists)).order_by()
-    found = rows.values_list(*store.shape.list_attnames).annotate((Min if first else Max)(KEY))
+    rows = store.rows().filter(store.options.covering(lists)).order_by()
+    found = rows.values_list(*store.options.list_attnames).annotate((Min if first else Max)(KEY))
     stored = {tuple(values): key for *values, key in found}
     same = store.same_lists([*targets.values(), *stored])
     ends = {same[list_id]: key for list_id, key in stored.items()}

@@ -9,8 +9,8 @@ from django.db import connections, router
 from django.db.models import ForeignKey, Model
 from django.db.transaction import TransactionManagementError
 
+from ordering_app.engine.options import options_of
 from ordering_app.engine.reading.arguments import RowResolver
-from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage import tallies
 from ordering_app.engine.storage.locks import Locks
 from ordering_app.engine.types import AnyQuerySet, Group, Into, Pk, Place, Row
@@ -52,13 +52,13 @@ class HeldLocks:
         if self.pks is None:
             return resolver.groups(resolver.queryset)
         self.places = resolver.find(self.pks)
-        return resolver.shape.groups_of(place.list for place in self.places.values())
+        return resolver.options.groups_of(place.list for place in self.places.values())
 
     def _with_targets(self, found: set[Group]) -> set[Group]:
-        shape = self.resolver.shape
-        blank = {tuple(field.get_default() for field in shape.group_fields)}
-        sources = found or (blank if self.into is not None or not shape.group_fields else set())
-        return found | shape.regrouped(sources, self.into or {})
+        options = self.resolver.options
+        blank = {tuple(field.get_default() for field in options.group_fields)}
+        sources = found or (blank if self.into is not None or not options.group_fields else set())
+        return found | options.regrouped(sources, self.into or {})
 
     def run(self, work: Callable[[], T], *, between_lists: bool = True) -> T:
         def confirmed() -> T:
@@ -98,18 +98,18 @@ def delete(queryset: AnyQuerySet, work: Callable[[], T]) -> T:
     Django collects a subtree before it deletes it, and would take along a node
     that has moved away meanwhile. The rows of a plain list need no lock.
     """
-    shape = shape_of(queryset.model)
-    if not (shape.is_tree or shape.ordering_model):
+    options = options_of(queryset.model)
+    if not (options.is_tree or options.ordering_model):
         return work()
     held = HeldLocks(queryset)
 
     def counted() -> T:
         result = work()
-        if shape.is_tree and result != (0, {}):
+        if options.is_tree and result != (0, {}):
             tallies.note_delete(held.resolver.store, held.versions.values())
             # SET_NULL and its like give the children another parent, by an update of Django's.
-            on_delete = getattr(shape.parent.remote_field.on_delete, "__name__", "")
-            for group in held.groups if shape.columns and "SET" in on_delete.upper() else ():
+            on_delete = getattr(options.parent.remote_field.on_delete, "__name__", "")
+            for group in held.groups if options.columns and "SET" in on_delete.upper() else ():
                 columns.renew_tree(held.resolver.store, group)
         return result
 
@@ -120,7 +120,7 @@ def run_saving(
     queryset: AnyQuerySet, values: Mapping[str, object], work: Callable[[], T], *, new: bool
 ) -> T:
     """Call ``work``, which saves ``values`` in a queryset's row or a ``new`` one, under lock."""
-    fields, group = shape_of(queryset.model).group_fields, {}
+    fields, group = options_of(queryset.model).group_fields, {}
     for field in fields:
         for name in values.keys() & {field.name, field.attname}:
             value = values[name]

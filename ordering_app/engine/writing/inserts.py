@@ -11,7 +11,7 @@ from django.db import models
 
 from ordering_app.engine import keys
 from ordering_app.engine.instances import remember_new
-from ordering_app.engine.shape import KEY, shape_of
+from ordering_app.engine.options import KEY, options_of
 from ordering_app.engine.storage.querysets import having
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import Group, ListId, Pk, under
@@ -28,9 +28,9 @@ def insert(
     instances: Sequence[models.Model], using: str, save: Save, *, in_bulk: bool = False
 ) -> None:
     """Give new rows their keys, and have ``save`` insert them: all at once, or level by level."""
-    shape = shape_of(type(instances[0]))
-    new = NewRows(shape, instances, in_bulk=in_bulk)
-    Insert(Store(shape, using), new.likely_groups(), new, save).run()
+    options = options_of(type(instances[0]))
+    new = NewRows(options, instances, in_bulk=in_bulk)
+    Insert(Store(options, using), new.likely_groups(), new, save).run()
 
 
 class Insert(Operation):
@@ -38,25 +38,25 @@ class Insert(Operation):
     writes_only_order = chooses_order = False
 
     def __init__(self, store: Store, groups: Iterable[Group], new: NewRows, save: Save) -> None:
-        super().__init__(store.shape.model, store, groups)
+        super().__init__(store.options.model, store, groups)
         self.new, self.save = new, save
 
     def read(self) -> None:
         """Settle the lists. A child that was given no group takes its parent's."""
-        store, shape, new = self.store, self.shape, self.new
+        store, options, new = self.store, self.options, self.new
         lists = self.lists = list(new.lists)
-        if shape.is_tree and (shape.group_fields or new.doubtful):
+        if options.is_tree and (options.group_fields or new.doubtful):
             links = {lists[at][0] for at in range(len(lists)) if at not in new.parents} - {None}
-            parents = store.rows().filter(having(shape.link, links)).order_by()
+            parents = store.rows().filter(having(options.link, links)).order_by()
             stored = {place.link: place.list for place in store.read(parents)} if links else {}
             if new.doubtful - stored.keys():
                 raise new.unknown_parent()
-            for at in new.depths if shape.group_fields else ():
+            for at in new.depths if options.group_fields else ():
                 above = lists[new.parents[at]] if at in new.parents else stored.get(lists[at][0])
                 if above is not None and above[1:] != lists[at][1:]:
                     lists[at] = new.inherit(lists[at], above)
                     rules.require_same_group(store, above, lists[at])
-        self.require(shape.groups_of(lists))
+        self.require(options.groups_of(lists))
 
     def plan(self) -> Plan:
         """Put the new rows' keys in ``self.keys``. The plan is for stored rows that make room."""
@@ -75,7 +75,7 @@ class Insert(Operation):
 
     def starts_list(self, at: int) -> bool:
         """Tell whether a row's list is sure to have no stored rows."""
-        return self.shape.is_tree and type(self.lists[at][0]) is Unsaved
+        return self.options.is_tree and type(self.lists[at][0]) is Unsaved
 
     def keys_in_stored_lists(self, targets: dict[Any, ListId]) -> dict[Any, int]:
         return gaps.for_new_rows(self.store, targets)
@@ -102,22 +102,22 @@ class Insert(Operation):
 
     def _placed(self, batch: Sequence[int]) -> list[models.Model]:
         """Return some rows, having given them their keys, groups and parents' links."""
-        shape, new, lists = self.shape, self.new, self.lists
-        cleared = dict.fromkeys(column.attname for column in shape.columns)
+        options, new, lists = self.options, self.new, self.lists
+        cleared = dict.fromkeys(column.attname for column in options.columns)
         links: dict[int, Pk] = {}
         for at in batch:
             own, above = vars(new.rows[at]), new.parents.get(at)
             own.update(cleared, sort_key=self.keys[at])
             if lists[at] is not new.lists[at]:
-                own.update(zip(shape.group_attnames, shape.group_of(lists[at]), strict=True))
+                own.update(zip(options.group_attnames, options.group_of(lists[at]), strict=True))
             if above is not None:
                 if above not in links:
-                    links[above] = shape.link.to_python(shape.link_of(new.rows[above]))
+                    links[above] = options.link.to_python(options.link_of(new.rows[above]))
                 if links[above] is None:
                     raise UnknownParent(
                         "A new parent was skipped as a conflict, so its id is unknown."
                     )
-                own[shape.parent.attname] = shape.link_of(new.rows[above])
+                own[options.parent.attname] = options.link_of(new.rows[above])
                 lists[at] = under(links[above], lists[at])
         return [new.rows[at] for at in batch]
 
@@ -125,15 +125,15 @@ class Insert(Operation):
         """Find rows by their places. MySQL, or a skipped conflict, leaves their ids unknown."""
         given = {(self.lists[at], self.keys[at]): at for at in batch}
         held = [key for _list_id, key in given]
-        rows = self.store.rows().filter(self.shape.covering(list_id for list_id, _key in given))
+        rows = self.store.rows().filter(self.options.covering(list_id for list_id, _key in given))
         found = {}
         for place in self.store.read(
             rows.filter(sort_key__range=(min(held), max(held))).order_by(KEY)
         ):
             if (at := given.get((place.list, place.key))) is not None:
                 found[at] = place.pk
-                if self.shape.is_tree:  # Its children need them.
-                    names = self.shape.pk.attname, self.shape.link.attname
+                if self.options.is_tree:  # Its children need them.
+                    names = self.options.pk.attname, self.options.link.attname
                     row = self.new.rows[at]
                     vars(row).update(zip(names, (place.pk, place.link), strict=True))
                     row._state.adding, row._state.db = False, self.store.using
@@ -143,13 +143,13 @@ class Insert(Operation):
         return nullcontext()  # save() sends its own, and bulk_create() sends none.
 
     def update_instances(self) -> None:
-        shape, rows, written = self.shape, self.new.rows, self.replaced.written
+        options, rows, written = self.options, self.new.rows, self.replaced.written
         for row, list_id in zip(rows, self.lists, strict=True):
-            values = shape.lookups(list_id)
-            for field in shape.watched_fields:
+            values = options.lookups(list_id)
+            for field in options.watched_fields:
                 values[field.attname] = getattr(row, field.attname)
             remember_new(row, values, self.store.using)
-        names = [column.attname for column in shape.columns]
+        names = [column.attname for column in options.columns]
         for at, pk in self._pks.items() if written or names else ():
             own = vars(rows[at])
             own[KEY] = written.get(pk, own[KEY])

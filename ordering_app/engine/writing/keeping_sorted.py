@@ -14,8 +14,8 @@ from django.db.models import F, OrderBy
 from django.utils.translation import gettext as _
 
 from ordering_app._django.own_columns import over_own_columns, sql_for
+from ordering_app.engine.options import OrderOptions
 from ordering_app.engine.reading.lists import whole_lists
-from ordering_app.engine.shape import Shape
 from ordering_app.engine.storage.store import Store, joined
 from ordering_app.engine.types import Fragment, ListId, Pk, Place
 from ordering_app.engine.writing import gaps
@@ -28,16 +28,16 @@ from ordering_app.exceptions import InvalidMove
 class KeptSorted(InvalidMove):
     """A place that was asked for is not the one that ``keep_sorted_by`` gives."""
 
-    def __init__(self, shape: Shape) -> None:
-        names = ", ".join(str(field.verbose_name) for field in shape.sorted_fields)
+    def __init__(self, options: OrderOptions) -> None:
+        names = ", ".join(str(field.verbose_name) for field in options.sorted_fields)
         message = _(
             "This list is kept sorted by %(field)s (keep_sorted_by), so that order is not possible."
         )
         super().__init__(message % {"field": names})
 
 
-def terms_of(shape: Shape) -> list[OrderBy]:
-    return cast("list[OrderBy]", list(nulls_last(shape.model, shape.sorted_by)))
+def terms_of(options: OrderOptions) -> list[OrderBy]:
+    return cast("list[OrderBy]", list(nulls_last(options.model, options.sorted_by)))
 
 
 def settle(store: Store, pks: Sequence[Pk], lists: Collection[ListId]) -> Plan:
@@ -52,7 +52,7 @@ def settle(store: Store, pks: Sequence[Pk], lists: Collection[ListId]) -> Plan:
 def sort(store: Store, lists: Collection[ListId], changed: Collection[Pk] = ()) -> Plan:
     """Plan to sort whole lists by moving few rows, and those that have ``changed`` by choice."""
     plan, changed = Plan(), set(changed)
-    for list_id, wanted in whole_lists(store, lists, *terms_of(store.shape)).items():
+    for list_id, wanted in whole_lists(store, lists, *terms_of(store.options)).items():
         current = dict(sorted(wanted.items(), key=lambda pair: pair[1]))
         if len(set(current.values())) < len(current):  # Only the database can order tied rows.
             current = whole_lists(store, [list_id])[list_id]
@@ -62,17 +62,17 @@ def sort(store: Store, lists: Collection[ListId], changed: Collection[Pk] = ()) 
 
 def _successor(store: Store, pk: Pk, list_id: ListId) -> Place | None:
     """Return the row that should follow another: the first that sorts after it."""
-    shape, (own_row, own_pk) = store.shape, store.one_of([pk])
-    terms = [*terms_of(shape), F(shape.key.attname).asc(), F(shape.pk.attname).asc()]
+    options, (own_row, own_pk) = store.options, store.one_of([pk])
+    terms = [*terms_of(options), F(options.key.attname).asc(), F(options.pk.attname).asc()]
     later: Fragment = "1 = 0", []
     order: list[Fragment] = []
     for term in reversed(terms):
         expression: Any = term.expression
-        value = sql_for(shape.model, expression, store.using, "t")
+        value = sql_for(options.model, expression, store.using, "t")
         own = f"(SELECT {value[0]} FROM {store.names.table} t WHERE {own_row})", value[1] + own_pk
         past, direction = ("<", "DESC") if term.descending else (">", "ASC")
         order.insert(0, (f"{value[0]} {direction}", value[1]))
-        if type(expression) is F and not over_own_columns(shape.model, expression)[1][0].null:
+        if type(expression) is F and not over_own_columns(options.model, expression)[1][0].null:
             # The first comparison can start a range of an index.
             text = f"{{v}} {past}= {{o}} AND ({{v}} {past} {{o}} OR {{rest}})"
         else:

@@ -60,7 +60,7 @@ class Destination:
             )
         if position is not None and (isinstance(position, bool) or not isinstance(position, int)):
             raise InvalidMove(f"position= takes a whole number, not {position!r}.")
-        if parent is not UNSET and not resolver.shape.is_tree:
+        if parent is not UNSET and not resolver.options.is_tree:
             raise InvalidMove("parent= needs a TreeSortable. To change a row's list, use into=.")
         anchor, self.resolver = after if before is None else before, resolver
         self.anchor = None if anchor is None else resolver.pk(anchor)
@@ -74,25 +74,25 @@ class Destination:
 
     def target(self, rows: Sequence[Place], places: Mapping[Pk, Place]) -> ListId:
         """Return the list that the rows go to."""
-        store, shape = self.resolver.store, self.resolver.shape
+        store, options = self.resolver.store, self.resolver.options
         anchor = None if self.anchor is None else places[self.anchor]
         parent = None if self.parent is None or self.parent is UNSET else places[self.parent]
         values = dict(self.into)
         if self.parent is not UNSET:
-            values[shape.parent.attname] = parent and parent.link
-        elif shape.is_tree and anchor:
-            values[shape.parent.attname] = anchor.parent
-        elif shape.is_tree and not all(
-            store.same_list(row.list, shape.replace(row.list, values)) for row in rows
+            values[options.parent.attname] = parent and parent.link
+        elif options.is_tree and anchor:
+            values[options.parent.attname] = anchor.parent
+        elif options.is_tree and not all(
+            store.same_list(row.list, options.replace(row.list, values)) for row in rows
         ):
-            values[shape.parent.attname] = None  # The old parent stays in the old group.
-        target, *others = (shape.replace(row.list, values) for row in rows)
+            values[options.parent.attname] = None  # The old parent stays in the old group.
+        target, *others = (options.replace(row.list, values) for row in rows)
         if not all(store.same_list(target, other) for other in others):
             raise InvalidMove(
                 "The rows are in different lists. Name one for them all with into= or parent=."
             )
         if anchor and not store.same_list(target, anchor.list):
-            if shape.is_tree and anchor.parent != parent_of(target):
+            if options.is_tree and anchor.parent != parent_of(target):
                 raise ForeignAnchor("The anchor is not a child of that parent. Leave parent= out.")
             raise ForeignAnchor(
                 "The anchor is in another list. Pick an anchor in the same list, "
@@ -170,16 +170,16 @@ class MoveOperation(Operation):
         store = resolver.use(ordering if self.pks else None, self.pks, self.to.into)
         groups = resolver.likely_groups(self.pks) if self.pks else set()
         super().__init__(
-            resolver.model, store, groups | store.shape.regrouped(groups, self.to.into)
+            resolver.model, store, groups | store.options.regrouped(groups, self.to.into)
         )
-        self.instances = [row for row in rows if isinstance(row, store.shape.model)]
+        self.instances = [row for row in rows if isinstance(row, store.options.model)]
         self.others = resolver.instances
 
     # Reading
 
     def read(self) -> None:
         """Read the rows, the anchor, the key beside it and the nodes above it, in one statement."""
-        store, shape = self.store, self.shape
+        store, options = self.store, self.options
         if not self.pks:
             return
         named = [*self.pks, *self.to.named]
@@ -191,19 +191,19 @@ class MoveOperation(Operation):
             self.places = self.resolver.find(named)
         else:
             self._read_at_once(named, self.to.named[:1])
-        groups = shape.groups_of(self.places[pk].list for pk in self.pks)
+        groups = options.groups_of(self.places[pk].list for pk in self.pks)
         if store.ordering is not None and self.places[self.pks[0]].key == UNPLACED:
             store.require_ordering()  # Its keys would have been deleted with it.
-        self.require(groups | shape.regrouped(groups, self.to.into))
+        self.require(groups | options.regrouped(groups, self.to.into))
 
     def _read_at_once(self, named: list[Pk], leading_up: list[Pk]) -> None:
         store, nothing = self.store, ("NULL", list[object]())
         neighbour = self._neighbour_sql()
         default_key: Fragment = f"t.{store.names.key}", []
         queries = [store.select(self.resolver.condition(named), default_key, neighbour or nothing)]
-        if self.shape.is_tree and leading_up and not self._keeps_parent():
-            start = store.backend.among(self.shape.pk, leading_up)
-            above = store.walking(self.shape.pk, start, down=False)
+        if self.options.is_tree and leading_up and not self._keeps_parent():
+            start = store.backend.among(self.options.pk, leading_up)
+            above = store.walking(self.options.pk, start, down=False)
             queries.append(store.select(above, nothing, nothing))
         found = store.backend.fetch(*joined(queries, " UNION ALL "))
         # A row ends in its default key and the neighbour's key. An ancestor has NULL for both.
@@ -222,15 +222,17 @@ class MoveOperation(Operation):
         Then no cycle can arise, and the ancestors, which add half to a move's time, are not
         read. If an instance was stale, the rules read them later.
         """
-        shape = self.shape
-        known = {shape.pk_of(row): loaded(row) for row in self.resolver.instances}
+        options = self.options
+        known = {options.pk_of(row): loaded(row) for row in self.resolver.instances}
         if self.to.anchor is None or not known.keys() >= {self.to.anchor, *self.pks}:
             return False
-        return len({known[pk].get(shape.parent.attname) for pk in (self.to.anchor, *self.pks)}) == 1
+        return (
+            len({known[pk].get(options.parent.attname) for pk in (self.to.anchor, *self.pks)}) == 1
+        )
 
     def _neighbour_sql(self) -> Fragment | None:
         """Return SQL for the key on the anchor's other side, or else for the list's outermost."""
-        shape = self.shape
+        options = self.options
         if (
             self.step
             or self.to.position is not None
@@ -238,17 +240,17 @@ class MoveOperation(Operation):
             or self.to.anchor in self.pks
         ):
             return None
-        values: dict[AnyField, object] = {field: Stored(field) for field in shape.list_fields}
+        values: dict[AnyField, object] = {field: Stored(field) for field in options.list_fields}
         source = self.pks[0] if self.to.anchor is None else self.to.anchor
         if self.to.anchor is None:
             values |= {f: self.to.into[f.attname] for f in values if f.attname in self.to.into}
             if self.to.parent is None:
-                values[shape.parent] = None
+                values[options.parent] = None
             elif self.to.parent is not UNSET:  # Its group is the rows' too, or the move is refused.
-                source, values[shape.parent] = self.to.parent, Stored(shape.link)
-            elif shape.is_tree:  # Whether it keeps its parent depends on what is read.
+                source, values[options.parent] = self.to.parent, Stored(options.link)
+            elif options.is_tree:  # Whether it keeps its parent depends on what is read.
                 return None
-        forward = shape.new_rows_first if self.to.anchor is None else self.to.after
+        forward = options.new_rows_first if self.to.anchor is None else self.to.after
         search = Search(source, values, self.to.anchor is not None, forward, self.pks)
         return self.store.nearest_key(search)
 
@@ -257,7 +259,7 @@ class MoveOperation(Operation):
     def plan(self) -> Plan:
         store = self.store
         rows = [self.places[pk] for pk in self.pks]
-        if self.only_arriving and self.to.into and self.shape.is_tree:
+        if self.only_arriving and self.to.into and self.options.is_tree:
             rows = self._changing_group(rows)
         if not rows:
             return Plan()
@@ -282,14 +284,16 @@ class MoveOperation(Operation):
 
     def _changing_group(self, rows: list[Place]) -> list[Place]:
         """Return the nodes that change group, without those that will follow an ancestor."""
-        store, shape = self.store, self.shape
-        rows = [r for r in rows if not store.same_list(r.list, shape.replace(r.list, self.to.into))]
-        below = {node.pk for node in store.walk(shape.parent, [r.link for r in rows], down=True)}
+        store, options = self.store, self.options
+        rows = [
+            r for r in rows if not store.same_list(r.list, options.replace(r.list, self.to.into))
+        ]
+        below = {node.pk for node in store.walk(options.parent, [r.link for r in rows], down=True)}
         return [row for row in rows if row.pk not in below]
 
     def _keys(self, rows: list[Place], target: ListId) -> dict[Pk, int]:
         """Return the keys to write, or none if the rows are in place already."""
-        store, shape, pks = self.store, self.shape, [row.pk for row in rows]
+        store, options, pks = self.store, self.options, [row.pk for row in rows]
         far: int | Unset | None = self._neighbour
         if self.step:
             past = list(
@@ -302,11 +306,11 @@ class MoveOperation(Operation):
             spot, beyond = self.to.spot(store, pks, target, self.places)
             far = far if beyond is UNSET else beyond
         elif any(row.list != target for row in rows):
-            spot = gaps.START if shape.new_rows_first else gaps.END
-        elif shape.sorted_by and store.ordering is None:
+            spot = gaps.START if options.new_rows_first else gaps.END
+        elif options.sorted_by and store.ordering is None:
             return {}  # They are in the list already, where its rule has put them.
         else:
-            spot, far = gaps.END, UNSET if shape.new_rows_first else far
+            spot, far = gaps.END, UNSET if options.new_rows_first else far
         if far is not UNSET:
             near = spot.anchor and spot.anchor.key
             keys = gaps.fit(rows, target, *((near, far) if spot.after else (far, near)))
@@ -317,7 +321,7 @@ class MoveOperation(Operation):
         return gaps.make_room(store, target, pks, spot)
 
     def _may_hide_rows(self) -> bool:
-        return self.to.among is not None or not is_whole_table(self.store.visible(), self.shape)
+        return self.to.among is not None or not is_whole_table(self.store.visible(), self.options)
 
     # Afterwards
 

@@ -11,7 +11,7 @@ from django.db.models.expressions import DatabaseDefault
 
 from ordering_app._django.saving import prepare_related_fields
 from ordering_app.engine.instances import loaded
-from ordering_app.engine.shape import Shape, shape_of
+from ordering_app.engine.options import OrderOptions, options_of
 from ordering_app.engine.types import AnyField, Group, ListId, Pk
 from ordering_app.engine.values import as_stored
 from ordering_app.exceptions import CycleError, InvalidMove
@@ -30,7 +30,7 @@ class Unsaved(NamedTuple):
 def list_of(instance: models.Model) -> ListId:
     """Return the list that a new row will be stored in."""
     # pre_save() fills in fields such as a date with auto_now_add.
-    fields = shape_of(type(instance)).list_fields
+    fields = options_of(type(instance)).list_fields
     return tuple([as_stored(field, field.pre_save(instance, True)) for field in fields])
 
 
@@ -42,19 +42,21 @@ def is_blank(field: AnyField, value: object) -> bool:
 class NewRows:
     """The rows of one call, with the lists that they were given. Rows are named by index."""
 
-    def __init__(self, shape: Shape, rows: Sequence[models.Model], *, in_bulk: bool) -> None:
-        self.shape, self.rows = shape, rows
+    def __init__(
+        self, options: OrderOptions, rows: Sequence[models.Model], *, in_bulk: bool
+    ) -> None:
+        self.options, self.rows = options, rows
         #: For each node whose parent is new too, that parent.
         self.parents: dict[int, int] = {}
         #: The parents that were given as unsaved instances, and are not among the rows.
         self.doubtful: set[Pk] = set()
-        self.links = self._links() if shape.is_tree else []
-        self.lists = self._tree_lists(in_bulk) if shape.is_tree else list(map(self._list, rows))
+        self.links = self._links() if options.is_tree else []
+        self.lists = self._tree_lists(in_bulk) if options.is_tree else list(map(self._list, rows))
         #: How many of the new nodes are above each row, with parents before their children.
         self.depths = self._depths()
 
     def _links(self) -> list[Any]:
-        field = self.shape.link
+        field = self.options.link
         return [
             Unsaved(at)
             if value is None or isinstance(value, DatabaseDefault)
@@ -67,20 +69,20 @@ class NewRows:
         return list_of(row)
 
     def _tree_lists(self, in_bulk: bool) -> list[ListId]:
-        shape, lists = self.shape, []
+        options, lists = self.options, []
         by_identity = {id(row): at for at, row in enumerate(self.rows)}
         by_link = {link: at for at, link in enumerate(self.links)}
         for at, row in enumerate(self.rows):
-            parent = shape.parent.get_cached_value(row, None)
+            parent = options.parent.get_cached_value(row, None)
             if (above := by_identity.get(id(parent))) is not None:
                 group: Group = ()
-                if shape.group_fields:
-                    prepare_related_fields(row, "bulk_create", shape.group_fields)
-                    group = shape.group_of(list_of(row))
+                if options.group_fields:
+                    prepare_related_fields(row, "bulk_create", options.group_fields)
+                    group = options.group_of(list_of(row))
                 lists.append((self.links[above], *group))
             else:
                 is_unsaved = in_bulk and parent is not None and parent._state.adding
-                if is_unsaved and getattr(parent, shape.link.attname) is None:
+                if is_unsaved and getattr(parent, options.link.attname) is None:
                     raise self.unknown_parent()
                 lists.append(self._list(row))
                 above = by_link.get(lists[at][0])
@@ -133,21 +135,21 @@ class NewRows:
 
     def likely_groups(self) -> set[Group]:
         """Return the groups to lock, taking blank ones from the parents' instances."""
-        shape, groups = self.shape, set()
-        if not (shape.is_tree and shape.group_fields):
-            return shape.groups_of(self.lists)
+        options, groups = self.options, set()
+        if not (options.is_tree and options.group_fields):
+            return options.groups_of(self.lists)
         for at, (row, given) in enumerate(zip(self.rows, self.lists, strict=True)):
             if at not in self.parents:
-                parent = shape.parent.get_cached_value(row, None)
+                parent = options.parent.get_cached_value(row, None)
                 known = {} if parent is None else loaded(parent)
                 groups.add(
-                    shape.group_of(self.inherit(given, [*map(known.get, shape.list_attnames)]))
+                    options.group_of(self.inherit(given, [*map(known.get, options.list_attnames)]))
                 )
         return groups
 
     def inherit(self, own: ListId, parents: Iterable[object]) -> ListId:
         """Return a child's list, with its parent's values for the group fields left blank."""
-        values = zip(self.shape.list_fields, own, parents, strict=True)
+        values = zip(self.options.list_fields, own, parents, strict=True)
         return tuple(
             above if at and above is not None and is_blank(field, value) else value
             for at, (field, value, above) in enumerate(values)

@@ -12,7 +12,7 @@ from django.db.models.signals import post_save, pre_save
 
 from ordering_app.conf import get_setting
 from ordering_app.engine.instances import remember
-from ordering_app.engine.shape import KEY, after_move_of
+from ordering_app.engine.options import KEY, after_move_of
 from ordering_app.engine.storage.locks import Locks
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import Action, Group, ListId, Pk, Place, Versions
@@ -38,7 +38,7 @@ class Operation(abc.ABC):
     chooses_order = True
 
     def __init__(self, model: type[models.Model], store: Store, groups: Iterable[Group]) -> None:
-        self.model, self.store, self.shape = model, store, store.shape
+        self.model, self.store, self.options = model, store, store.options
         self.locks = Locks(store, groups)
         #: The caller's instances of the rows that are placed. They are brought up to date.
         self.instances: Sequence[models.Model] = ()
@@ -97,15 +97,15 @@ class Operation(abc.ABC):
         self.replaced.lists = {p.pk: p.list for rows in plan.arrivals.values() for p in rows}
         self._note_keys(self.store, plan.keys, plan.old_keys)
         with self.save_signals(plan):
-            if self.shape.columns and len(self.shape.groups_of(plan.lists)) > 1:
+            if self.options.columns and len(self.options.groups_of(plan.lists)) > 1:
                 columns.give_up_paths(self.store, plan.targets)
             self.write_places(plan)
             if plan.arrivals:
                 followers.follow(self.store, plan, self.replaced)
             self.write_more()
-            if self.shape.sorted_by:
+            if self.options.sorted_by:
                 self.keep_sorted(plan)
-            self.column_values = self._renew_columns(plan) if self.shape.columns else {}
+            self.column_values = self._renew_columns(plan) if self.options.columns else {}
         return self.announce(plan)
 
     def write_places(self, plan: Plan) -> None:
@@ -144,7 +144,7 @@ class Operation(abc.ABC):
         if not more.keys:
             return
         if in_default and self.chooses_order:
-            raise keeping_sorted.KeptSorted(self.shape)
+            raise keeping_sorted.KeptSorted(self.options)
         if renamed := [pk for pk in self.edited if pk in more.keys and not plan.pks]:
             rules.check(default, "move", Plan(renamed))
         self._note_keys(default, more.keys, more.old_keys)
@@ -156,7 +156,7 @@ class Operation(abc.ABC):
 
     def _renew_columns(self, plan: Plan) -> Mapping[Pk, columns.Values]:
         pks = {*self.edited, *plan.targets}
-        if self.shape.column("order"):
+        if self.options.column("order"):
             pks.update(
                 plan.keys if self.store.ordering is None else self.replaced.keys.get(None, ())
             )
@@ -168,10 +168,10 @@ class Operation(abc.ABC):
         if not (plan.pks and get_setting("SEND_SAVE_SIGNALS")):
             yield
             return
-        store, shape, targets = self.store, self.shape, plan.targets
+        store, options, targets = self.store, self.options, plan.targets
         saves: list[dict[str, Any]] = []
         for row in self.model._base_manager.using(store.using).filter(store.having(plan.pks)):
-            pk, names = shape.pk_of(row), {KEY}
+            pk, names = options.pk_of(row), {KEY}
             if store.ordering is None:
                 setattr(row, KEY, plan.keys[pk])
             for field, value in store.list_values(targets[pk]).items() if pk in targets else ():
@@ -180,7 +180,7 @@ class Operation(abc.ABC):
             saves.append({"sender": type(row), "instance": row, "update_fields": frozenset(names)})
             pre_save.send(**saves[-1], raw=False, using=store.using)
         yield
-        if shape.columns:
+        if options.columns:
             rows = [each["instance"] for each in saves]
             columns.update_instances(store.in_ordering(None), rows, self.column_values)
         for each in saves:
@@ -188,22 +188,22 @@ class Operation(abc.ABC):
 
     def announce(self, plan: Plan) -> Change:
         """Describe the write to ``after_move()`` now, and to ``order_changed`` on commit."""
-        shape, using = self.shape, self.store.using
+        options, using = self.options, self.store.using
         self.locks.set_changed(self.groups if plan.keys or plan.lists else ())
         self.replaced.earlier = self.locks.versions_found(self.groups)
         self.replaced.versions = self.locks.versions_left(self.groups)
         change = Change(
             action=self.action,
-            lists=[shape.lookups(list_id) for list_id in dict.fromkeys(plan.lists)],
+            lists=[options.lookups(list_id) for list_id in dict.fromkeys(plan.lists)],
             pks=plan.pks,
             ordering=self.store.ordering,
             _replaced=self.replaced,
         )
-        if change and (after_move := after_move_of(shape.model)):
+        if change and (after_move := after_move_of(options.model)):
             after_move(change)
-        if change and order_changed.has_listeners(shape.model):
+        if change and order_changed.has_listeners(options.model):
             transaction.on_commit(
-                lambda: order_changed.send(shape.model, change=change, using=using), using
+                lambda: order_changed.send(options.model, change=change, using=using), using
             )
         return change
 
@@ -212,10 +212,10 @@ class Operation(abc.ABC):
         return self.store.in_ordering(None).places(pks)
 
     def update_instances(self) -> None:
-        rows = {self.shape.pk_of(row): row for row in self.instances}
+        rows = {self.options.pk_of(row): row for row in self.instances}
         for place in self.final_places(list(rows)) if rows else ():
-            remember(rows[place.pk], self.shape.lookups(place.list), self.store.using)
+            remember(rows[place.pk], self.options.lookups(place.list), self.store.using)
             setattr(rows[place.pk], KEY, place.key)
-        if self.shape.columns:
+        if self.options.columns:
             instances = [*self.instances, *self.others]
             columns.update_instances(self.store.in_ordering(None), instances, self.column_values)

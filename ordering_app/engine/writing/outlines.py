@@ -77,7 +77,7 @@ class OutlineOperation(Operation):
 
     def read(self) -> None:
         self.places = self.resolver.find([*self.pks, *([] if self.top is None else [self.top])])
-        self.require(self.shape.groups_of(self.places[pk].list for pk in self.pks))
+        self.require(self.options.groups_of(self.places[pk].list for pk in self.pks))
 
     def plan(self) -> Plan:
         store, places, plan = self.store, self.places, Plan()
@@ -109,7 +109,7 @@ class OutlineOperation(Operation):
         if self.store.ordering is None:
             stored = {place.pk: place.key for place in self.store.places(self.pks)}
             if any(pks != sorted(pks, key=stored.__getitem__) for pks in self.children.values()):
-                raise KeptSorted(self.shape)
+                raise KeptSorted(self.options)
 
 
 def _line_up(current: list[Pk], named: list[Pk]) -> tuple[list[Pk], set[Pk]]:
@@ -149,12 +149,12 @@ def delete_keeping_children(node: Any, rows: AnyQuerySet, delete: Callable[[], T
 
     def work() -> T:
         store, [place] = held.resolver.store, held.places.values()
-        children = store.rows().filter(**{store.shape.parent.attname: place.link})
+        children = store.rows().filter(**{store.options.parent.attname: place.link})
         own = store.rows().filter(pk=place.pk)
-        named = list(orderings_for(own)) if store.shape.ordering_model else []
+        named = list(orderings_for(own)) if store.options.ordering_model else []
         stores = [store, *map(store.in_ordering, named)]
         orders: list[list[Place]] = [list(s.read(children.order_by(*s.order))) for s in stores]
-        if orders[0] and store.shape.columns:  # A child may take over the node's unique path.
+        if orders[0] and store.options.columns:  # A child may take over the node's unique path.
             columns.give_up_paths(store, [place.pk])
 
         def lift() -> None:
@@ -178,9 +178,11 @@ def delete_keeping_children(node: Any, rows: AnyQuerySet, delete: Callable[[], T
 @contextmanager
 def _names_given_up(store: Store, own: AnyQuerySet) -> Iterator[None]:
     """Free the values of a node that must be unique among its siblings, while it is deleted."""
-    shape, node = store.shape, own.get()
-    fixed = {shape.pk, shape.link, shape.key, *shape.list_fields, *shape.columns}
-    fields = [f for f in set().union(*shape.unique_sets(shape.parent)) - fixed if not f.generated]
+    options, node = store.options, own.get()
+    fixed = {options.pk, options.link, options.key, *options.list_fields, *options.columns}
+    fields = [
+        f for f in set().union(*options.unique_sets(options.parent)) - fixed if not f.generated
+    ]
     free: dict[str, object] = {f.attname: None for f in fields if f.null}
     texts = (f for f in fields if isinstance(f, models.CharField | models.TextField))
     free |= {f.attname: uuid.uuid4().hex[: f.max_length] for f in texts}

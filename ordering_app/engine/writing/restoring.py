@@ -6,7 +6,7 @@ from django.core.exceptions import ObjectDoesNotExist
 from django.utils.translation import gettext as _
 
 from ordering_app.engine.keys import UNPLACED
-from ordering_app.engine.shape import shape_of
+from ordering_app.engine.options import options_of
 from ordering_app.engine.storage.named_store import write_keys
 from ordering_app.engine.storage.querysets import having
 from ordering_app.engine.storage.store import Store
@@ -32,7 +32,7 @@ class Restore(Operation):
         if change._replaced is None or change.action == "append":
             raise InvalidMove("Only a move, a reorder or a sort can be undone. Delete new rows.")
         self.change, self.old, self.action = change, change._replaced, change.action
-        store = Store(shape_of(self.old.model), self.old.using).in_ordering(change.ordering)
+        store = Store(options_of(self.old.model), self.old.using).in_ordering(change.ordering)
         super().__init__(self.old.model, store, self.old.versions)
         self.locks.expected = list(self.old.versions.values())
         self._own = None if change.ordering is None else change.ordering.pk
@@ -70,7 +70,7 @@ class Restore(Operation):
 
     def write_more(self) -> None:
         """Restore the keys of the other named orderings, and take away those that were missing."""
-        store, model = self.store, self.shape.ordering_model
+        store, model = self.store, self.options.ordering_model
         keys = {
             (ordering, pk): key
             for ordering, old in self.old.keys.items()

@@ -19,7 +19,7 @@ from django.core.exceptions import ValidationError
 from django.db import models
 from django.utils.translation import gettext as _
 
-from ordering_app.engine.shape import Shape
+from ordering_app.engine.options import OrderOptions
 from ordering_app.engine.storage import spellings
 from ordering_app.engine.storage.querysets import having
 from ordering_app.engine.storage.store import Store
@@ -30,12 +30,12 @@ from ordering_app.exceptions import CycleError, InvalidMove
 
 def check(store: Store, action: Action, plan: Plan) -> None:
     """Raise ``InvalidMove`` unless a plan may be carried out."""
-    if store.shape.is_tree and plan.arrivals:
+    if store.options.is_tree and plan.arrivals:
         tree = PlannedTree(store, plan)
         tree.require_same_groups()
         tree.require_no_cycle()
         tree.require_levels()
-    if plan.pks and has_veto(store.shape):
+    if plan.pks and has_veto(store.options):
         _ask_about_plan(store, action, plan)
 
 
@@ -44,7 +44,7 @@ def check_new(store: Store, heights: Mapping[ListId, int]) -> None:
 
     Each list is given with the number of levels that they add there, which is 1 outside a tree.
     """
-    if store.shape.max_levels:
+    if store.options.max_levels:
         tree = PlannedTree(store, Plan(arrivals={list_id: [] for list_id in heights}))
         for list_id, height in heights.items():
             tree.require_room(list_id, height)
@@ -60,7 +60,7 @@ def same_group(store: Store, one: ListId, other: ListId) -> bool:
 def require_same_group(store: Store, parents_list: ListId, childs_list: ListId) -> None:
     if not same_group(store, parents_list, childs_list):
         # Forms show this to editors, so what only a programmer can act on goes in a note.
-        fields = map(store.shape.model._meta.get_field, store.shape.group_names)
+        fields = map(store.options.model._meta.get_field, store.options.group_names)
         names = ", ".join(str(getattr(field, "verbose_name", field.name)) for field in fields)
         message = _(
             "The parent has another %(field)s. "
@@ -75,7 +75,7 @@ class PlannedTree:
     """The new parents of a plan's rows and the nodes above them, as the plan would leave them."""
 
     def __init__(self, store: Store, plan: Plan) -> None:
-        self.store, self.plan, link = store, plan, store.shape.link
+        self.store, self.plan, link = store, plan, store.options.link
         parents = {parent for parent in map(parent_of, plan.arrivals) if parent is not None}
         stored = plan.ancestors
         if stored is None:
@@ -87,7 +87,7 @@ class PlannedTree:
 
     def _respell(self) -> None:
         store, parents = self.store, map(parent_of, [*self._lists.values(), *self.plan.arrivals])
-        self._spelled = spellings.as_known(store.backend, store.shape.link, self._lists, parents)
+        self._spelled = spellings.as_known(store.backend, store.options.link, self._lists, parents)
 
     def above(self, list_id: ListId) -> Iterator[Pk]:
         """Yield the links of the nodes above a list, nearest first, and each once."""
@@ -101,7 +101,7 @@ class PlannedTree:
             list_id = self._lists[link]
 
     def require_same_groups(self) -> None:
-        for target in self.plan.arrivals if self.store.shape.group_fields else ():
+        for target in self.plan.arrivals if self.store.options.group_fields else ():
             if above := list(self.above(target)):
                 # A parent follows the nearest node above it that moves, if one does.
                 leader = next((link for link in above if link in self._targets), above[0])
@@ -117,10 +117,10 @@ class PlannedTree:
 
     def require_levels(self) -> None:
         """Require the nodes that change parent, and all below them, to stay within the limit."""
-        shape = self.store.shape
-        arrivals = self.plan.arrivals.items() if shape.max_levels else ()
+        options = self.store.options
+        arrivals = self.plan.arrivals.items() if options.max_levels else ()
         if pks := [p.pk for to, rows in arrivals for p in rows if p.parent != parent_of(to)]:
-            below = self.store.walk(shape.pk, pks, down=True)
+            below = self.store.walk(options.pk, pks, down=True)
             self._lists = {node.link: node.list for node in below} | self._lists
             self._respell()
             for list_id in {self._lists[node.link] for node in below}:
@@ -128,7 +128,7 @@ class PlannedTree:
 
     def require_room(self, list_id: ListId, height: int) -> None:
         """Require nodes that are ``height`` levels tall to fit in a list."""
-        limit = self.store.shape.max_levels
+        limit = self.store.options.max_levels
         if limit and len([*islice(self.above(list_id), limit)]) + height > limit:
             raise TooDeep(limit)
 
@@ -143,8 +143,8 @@ class TooDeep(InvalidMove):
 # The model's veto
 
 
-def has_veto(shape: Shape) -> bool:
-    return not getattr(shape.model.validate_move, "allows_all", False)
+def has_veto(options: OrderOptions) -> bool:
+    return not getattr(options.model.validate_move, "allows_all", False)
 
 
 def _ask_about_plan(store: Store, action: Action, plan: Plan) -> None:
@@ -169,7 +169,7 @@ def _ask_about_plan(store: Store, action: Action, plan: Plan) -> None:
 def ask_veto(store: Store, action: Action, pks: Collection[Pk], into: Mapping[str, object]) -> None:
     rows = store.rows().filter(store.having(pks))
     try:
-        store.shape.model.validate_move(
+        store.options.model.validate_move(
             Move(action=action, rows=rows, into=into, ordering=store.ordering)
         )
     except ValidationError as error:
@@ -181,7 +181,7 @@ def related_objects(
 ) -> dict[tuple[AnyField, object], models.Model]:
     """Return the objects that the new values of foreign keys stand for, in a query per field."""
     found: dict[tuple[AnyField, object], models.Model] = {}
-    for index, field in enumerate(store.shape.list_fields):
+    for index, field in enumerate(store.options.list_fields):
         values = {
             target[index]
             for target, rows in arrivals.items()

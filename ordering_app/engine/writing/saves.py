@@ -13,7 +13,7 @@ from uuid import UUID
 from django.db import DataError, IntegrityError, models, router, transaction
 
 from ordering_app.engine.instances import loaded, remember
-from ordering_app.engine.shape import KEY, shape_of
+from ordering_app.engine.options import KEY, options_of
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import AnyField, ListId, Place, under
 from ordering_app.engine.values import as_stored
@@ -33,20 +33,20 @@ def changed_values(
 ) -> dict[str, object]:
     """Return the values of list fields and watched fields that were set since loading."""
     model = type(instance)
-    shape = shape_of(model)
+    options = options_of(model)
     known = loaded(instance)
     if instance._state.db != using and router.db_for_write(model, instance=instance) != using:
         known = {}  # It was loaded from an unrelated database.
     now = {
-        field.attname: as_stored(field, value) if field in shape.list_fields else value
+        field.attname: as_stored(field, value) if field in options.list_fields else value
         for field, value in values
-        if field is not shape.key
+        if field is not options.key
     }
     return {
         name: value
         for name, value in now.items()
         if (name, value) not in known.items()
-        or not (name in shape.list_attnames or isinstance(value, _IMMUTABLE))
+        or not (name in options.list_attnames or isinstance(value, _IMMUTABLE))
     }
 
 
@@ -88,21 +88,21 @@ class _Save(Operation, Generic[T]):
         changed: Mapping[str, object],
         save: Callable[[Mapping[str, object]], T],
     ) -> None:
-        shape, known = shape_of(type(instance)), loaded(instance)
-        self.pk, self.changed, self.save = shape.pk_of(instance), changed, save
+        options, known = options_of(type(instance)), loaded(instance)
+        self.pk, self.changed, self.save = options.pk_of(instance), changed, save
         old_and_new = [{**changed, **known}, {**known, **changed}]
-        groups = {tuple(map(values.get, shape.group_attnames)) for values in old_and_new}
-        super().__init__(type(instance), Store(shape, using), groups)
+        groups = {tuple(map(values.get, options.group_attnames)) for values in old_and_new}
+        super().__init__(type(instance), Store(options, using), groups)
         self.others = [instance]
 
     def read(self) -> None:
         self._plan, self.edited, self.groups = Plan(), {}, set()
         for place in self.store.places([self.pk]):
-            target = self.shape.replace(place.list, self.changed)
+            target = self.options.replace(place.list, self.changed)
             # Even if the row is in that list already: unlocked, it could leave before the UPDATE.
-            self.require(self.shape.groups_of([place.list, target]))
+            self.require(self.options.groups_of([place.list, target]))
             self._plan = arrival(self.store, place, target)
-            if self.changed.keys() - self.shape.list_attnames:
+            if self.changed.keys() - self.options.list_attnames:
                 self.edited = {self.pk: target}
 
     def plan(self) -> Plan:
@@ -120,22 +120,22 @@ class _Save(Operation, Generic[T]):
 
 def validate(instance: models.Model, using: str) -> None:
     """Raise what save() would raise for the instance's list, and write nothing."""
-    shape, own = shape_of(type(instance)), instance.__dict__
-    store = Store(shape, using)
-    fields = [field for field in shape.tracked_fields if field.attname in own]
+    options, own = options_of(type(instance)), instance.__dict__
+    store = Store(options, using)
+    fields = [field for field in options.tracked_fields if field.attname in own]
     changed = changed_values(instance, using, [(field, own[field.attname]) for field in fields])
     if not changed:
         return
-    if stored := [] if instance.pk is None else store.places([shape.pk_of(instance)]):
-        target = shape.replace(stored[0].list, changed)
+    if stored := [] if instance.pk is None else store.places([options.pk_of(instance)]):
+        target = options.replace(stored[0].list, changed)
         plan = arrival(store, stored[0], target)
         rules.check(store, "move", plan)
-        if shape.sorted_by and not plan.pks and rules.has_veto(shape):
+        if options.sorted_by and not plan.pks and rules.has_veto(options):
             _validate_rename(store, stored[0], changed)
     else:
-        target = tuple(map(as_stored, shape.list_fields, shape.list_of(instance)))
+        target = tuple(map(as_stored, options.list_fields, options.list_of(instance)))
         _validate_new(store, target)
-    if shape.columns:
+    if options.columns:
         columns.validate(store, instance, target, changed)
 
 
@@ -152,18 +152,18 @@ def _validate_rename(store: Store, place: Place, changed: Mapping[str, object]) 
 
 
 def _validate_new(store: Store, target: ListId) -> None:
-    shape = store.shape
+    options = store.options
     # A blank group may still be filled in: by a view, or from the parent.
-    has_group = not any(map(new_rows.is_blank, shape.group_fields, shape.group_of(target)))
-    if shape.is_tree and shape.group_fields and has_group:
+    has_group = not any(map(new_rows.is_blank, options.group_fields, options.group_of(target)))
+    if options.is_tree and options.group_fields and has_group:
         rules.PlannedTree(store, Plan(arrivals={target: []})).require_same_groups()
     rules.check_new(store, {target: 1})
 
 
 def validate_parent(store: Store, node: models.Model) -> None:
     """Raise if a node could not move under its parent, though it may be stored there."""
-    target = tuple(map(as_stored, store.shape.list_fields, store.shape.list_of(node)))
-    for place in store.places([store.shape.pk_of(node)]):
+    target = tuple(map(as_stored, store.options.list_fields, store.options.list_of(node)))
+    for place in store.places([store.options.pk_of(node)]):
         as_root = place._replace(list=under(None, target))
         tree = rules.PlannedTree(store, Plan(arrivals={target: [as_root]}))
         tree.require_same_groups()

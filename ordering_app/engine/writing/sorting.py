@@ -8,10 +8,10 @@ from django.db.models import Count
 
 from ordering_app._django.querysets import forwards
 from ordering_app.engine import keys
+from ordering_app.engine.options import options_of
 from ordering_app.engine.reading.arguments import RowResolver, as_rows
 from ordering_app.engine.reading.lists import KeysByList, by_list, whole_lists
 from ordering_app.engine.reading.trees.relatives import One, related
-from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.querysets import is_whole_table
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import (
@@ -65,7 +65,7 @@ class ReorderOperation(Operation):
         self.places = self.resolver.find(self.pks, ignore_missing=self.ignore_missing)
         places = swapped or self.places.values()
         self.wanted = by_list(store, places)
-        self.require(self.shape.groups_of(self.wanted))
+        self.require(self.options.groups_of(self.wanted))
 
     def plan(self) -> Plan:
         if len(self.wanted) > 1:
@@ -98,7 +98,7 @@ class SortOperation(Operation):
         store, rows = resolver.use(ordering, named), resolver.covered()
         if parent is None and not recursive:
             rows = rows.filter(parent=None)
-        self.rows = forwards(rows.order_by(*store.shape.list_attnames, *terms, *store.order))
+        self.rows = forwards(rows.order_by(*store.options.list_attnames, *terms, *store.order))
         self.recursive = recursive
         self._likely = resolver.likely_groups(named) if named else resolver.groups(self.rows)
         super().__init__(resolver.model, store, self._likely)
@@ -115,7 +115,7 @@ class SortOperation(Operation):
             else:
                 rows = rows.filter(parent=place.link)
         self.wanted = by_list(self.store, self.store.read(rows))
-        self.require(self.shape.groups_of([*self.wanted, *lists]) or self._likely)
+        self.require(self.options.groups_of([*self.wanted, *lists]) or self._likely)
 
     def plan(self) -> Plan:
         return exchange(self.store, self.wanted)
@@ -133,9 +133,9 @@ def arrange(
     The other rows fill the rest, in their order. ``parents`` names the new parent of some of the
     rows. Positions past the end are clamped, and rows that ask for the same one follow each other.
     """
-    shape, parents = shape_of(queryset.model), parents or {}
-    shown = (queryset, shape.model._default_manager.all())
-    if len(positions) == 1 and all(is_whole_table(rows, shape) for rows in shown):
+    options, parents = options_of(queryset.model), parents or {}
+    shown = (queryset, options.model._default_manager.all())
+    if len(positions) == 1 and all(is_whole_table(rows, options) for rows in shown):
         [(row, index)] = positions.items()  # A move writes one row, and not all that it passes.
         parent = parents.get(row, UNSET)
         return MoveOperation(queryset, row, position=index, parent=parent, ordering=ordering)
@@ -164,7 +164,7 @@ class _Arrange(Operation):
     def read(self) -> None:
         parents = [pk for pk in self.parents.values() if pk is not None]
         self.places = self.resolver.find([*self.asked, *parents])
-        self.require(self.shape.groups_of(place.list for place in self.places.values()))
+        self.require(self.options.groups_of(place.list for place in self.places.values()))
 
     def plan(self) -> Plan:
         if not self.asked:
@@ -176,7 +176,7 @@ class _Arrange(Operation):
                 arrivals.setdefault(under(link, row.list), []).append(row)
         moved = {row.pk: row._replace(list=to) for to, rows in arrivals.items() for row in rows}
         lists = {(moved.get(pk) or self.places[pk]).list for pk in self.asked}
-        rows = self.resolver.queryset.filter(self.shape.covering(lists)).order_by(*store.order)
+        rows = self.resolver.queryset.filter(self.options.covering(lists)).order_by(*store.order)
         places = [*(place for place in store.read(rows) if place.pk not in moved), *moved.values()]
         wanted = {
             list_id: {pk: current[pk] for pk in self._arranged(list(current))}
@@ -232,17 +232,17 @@ def _tied(store: Store, wanted: KeysByList) -> set[ListId]:
     """Return the lists in which a wanted row's key may be shared."""
     if not wanted:
         return set()
-    shape = store.shape
+    options = store.options
     low = min(min(rows.values()) for rows in wanted.values())
     high = max(max(rows.values()) for rows in wanted.values())
     ties = (
         store.with_keys(store.rows())
         .annotate(_key=store.key)
-        .filter(shape.covering(wanted), _key__range=(low, high))
-        .values("_key", *shape.list_attnames)
+        .filter(options.covering(wanted), _key__range=(low, high))
+        .values("_key", *options.list_attnames)
         .annotate(_count=Count("*"))
         .filter(_count__gt=1)
     )
-    tied = {row[1:] for row in ties.values_list("_key", *shape.list_attnames)}
+    tied = {row[1:] for row in ties.values_list("_key", *options.list_attnames)}
     same = store.same_lists([*wanted, *tied]) if tied else {}
     return {same[list_id] for list_id in tied} & wanted.keys()

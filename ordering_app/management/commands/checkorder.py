@@ -6,8 +6,8 @@ from django.apps import apps
 from django.core.management import BaseCommand, CommandError, CommandParser
 from django.db import connections, router
 
+from ordering_app.engine.options import options_of
 from ordering_app.engine.repair import diagnosis, fixes
-from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import Group, ListId
 from ordering_app.exceptions import InvalidMove
@@ -45,7 +45,7 @@ class Command(BaseCommand):
             if router.allow_migrate_model(using, model):
                 aliases.add(using)
                 self._progress(f"Checking {model._meta.label}")
-                self._check(Store(shape_of(model), using))
+                self._check(Store(options_of(model), using))
         for using in () if labels else sorted(aliases):
             known = [model._meta.label_lower for model in _models([])]
             # The rows for a text group's other spellings hold a lock's name in place of a model's
@@ -61,7 +61,7 @@ class Command(BaseCommand):
         self._progress("Repaired all damage." if self.damaged else "Found no damage.")
 
     def _check(self, store: Store) -> None:
-        label = store.shape.model._meta.label
+        label = store.options.model._meta.label
         nodes = diagnosis.nodes(store)
         self._report(
             f"{label}: cycles",
@@ -95,7 +95,7 @@ class Command(BaseCommand):
 
     def _check_columns(self, label: str, store: Store) -> None:
         def describe(group: Group) -> str:
-            tree = _describe(store.shape.group_attnames, group) or "the tree"
+            tree = _describe(store.options.group_attnames, group) or "the tree"
             return f"{stale[group]:,} nodes of {tree}"
 
         try:
@@ -157,7 +157,7 @@ def _describe(names: Sequence[str], values: Sequence[object]) -> str:
 
 
 def _describe_list(store: Store, list_id: ListId) -> str:
-    return _describe(store.shape.list_attnames, list_id) or "the only list"
+    return _describe(store.options.list_attnames, list_id) or "the only list"
 
 
 def _models(labels: list[str]) -> list[type[Sortable]]:
@@ -175,4 +175,4 @@ def _models(labels: list[str]) -> list[type[Sortable]]:
         if not any(issubclass(model, Sortable) for model in named):
             raise CommandError(f"{label!r} has no Sortable model. Check the label.")
         found += named
-    return list(dict.fromkeys(shape_of(m).model for m in found if issubclass(m, Sortable)))
+    return list(dict.fromkeys(options_of(m).model for m in found if issubclass(m, Sortable)))

@@ -22,7 +22,8 @@ from example_project.catalog.models import Record
 from example_project.cms.models import Document
 from example_project.shop.models import Product
 from example_project.todos.models import Todo
-from ordering_app.editing import history, shape_of
+from ordering_app.editing import history
+from ordering_app.engine.options import options_of
 from tests.api.dialects.support import (
     REORDER_ARTICLE,
     UMBRACO,
@@ -362,7 +363,7 @@ def test_a_lock_timeout_is_a_503_to_retry(request, api):
 
 @pytest.mark.parametrize("rule", ["keep_sorted_by", "max_levels"])
 def test_a_models_rule_binds_a_dialect(call, api, monkeypatch, rule):
-    model, before = shape_of(call.viewset.queryset.model).model, call.read()
+    model, before = options_of(call.viewset.queryset.model).model, call.read()
     # The rows were made in order, and each call would break that order or deepen its tree.
     numbers = model._base_manager.order_by("sort_key").values_list("pk", "sort_key")
     as_they_are = Case(*(When(pk=pk, then=key) for pk, key in numbers))

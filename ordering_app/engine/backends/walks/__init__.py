@@ -13,7 +13,7 @@ from ordering_app.engine.backends.walks.base import Walks
 from ordering_app.engine.backends.walks.mysql_family import MariaDBWalks, MySQLWalks
 from ordering_app.engine.backends.walks.postgresql import PostgreSQLWalks
 from ordering_app.engine.backends.walks.sqlite import SQLiteWalks
-from ordering_app.engine.shape import Shape
+from ordering_app.engine.options import OrderOptions
 
 _WALKS: dict[type, type[Walks]] = {
     MariaDB: MariaDBWalks,
@@ -23,7 +23,7 @@ _WALKS: dict[type, type[Walks]] = {
 }
 
 
-def walks_of(connection: BaseDatabaseWrapper, shape: Shape) -> Walks:
+def walks_of(connection: BaseDatabaseWrapper, options: OrderOptions) -> Walks:
     """Begin one ``WITH`` clause of walks over a tree."""
     backend = backend_of(connection)
-    return _WALKS[type(backend)](backend, shape)
+    return _WALKS[type(backend)](backend, options)

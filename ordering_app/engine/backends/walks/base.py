@@ -16,7 +16,7 @@ from ordering_app.engine.types import AnyField
 
 if TYPE_CHECKING:
     from ordering_app.engine.backends.base import Backend
-    from ordering_app.engine.shape import Shape
+    from ordering_app.engine.options import OrderOptions
 
 #: A walk's columns by name, each with its value in a first row and its value in a later one.
 Columns = Mapping[str, tuple[str, str]]
@@ -35,11 +35,13 @@ class Walks(WithClause, abc.ABC):
     #: SQL for one text followed by another.
     concat = "{} || {}"
 
-    def __init__(self, backend: Backend, shape: Shape) -> None:
+    def __init__(self, backend: Backend, options: OrderOptions) -> None:
         super().__init__(backend.connection)
-        self.backend, self.shape = backend, shape
-        self.table = backend.quote(shape.model._meta.db_table)
-        self.pk, self.link, self.parent = map(self.column, (shape.pk, shape.link, shape.parent))
+        self.backend, self.options = backend, options
+        self.table = backend.quote(options.model._meta.db_table)
+        self.pk, self.link, self.parent = map(
+            self.column, (options.pk, options.link, options.parent)
+        )
 
     def column(self, field: AnyField, alias: str = "_t") -> str:
         return f"{alias}.{self.backend.quote(field.column)}"
@@ -119,14 +121,14 @@ class Walks(WithClause, abc.ABC):
 
     def siblings(self, pk: str) -> str:
         """Select ``i`` for the rows of a stored node's list."""
-        shape = self.shape
-        parent = self.column(shape.parent, "_s")
+        options = self.options
+        parent = self.column(options.parent, "_s")
         rows = (
             f"SELECT {self.pk} AS i FROM {self.table} _s, {self.table} _t "
-            f"WHERE {self.column(shape.pk, '_s')} = {pk}"
+            f"WHERE {self.column(options.pk, '_s')} = {pk}"
         )
         top = [f"{parent} IS NULL", f"{self.parent} IS NULL"]
-        for field in shape.group_fields:
+        for field in options.group_fields:
             own, other = self.column(field, "_s"), self.column(field)
             either = f" OR {own} IS NULL AND {other} IS NULL" if field.null else ""
             top.append(f"({other} = {own}{either})")

@@ -12,7 +12,7 @@ from ordering_app.engine.values import stored_field
 
 if TYPE_CHECKING:
     from ordering_app.engine.backends.base import Backend
-    from ordering_app.engine.shape import Shape
+    from ordering_app.engine.options import OrderOptions
 
 #: The default of ``max_sort_length``: a sort ignores whatever follows so many bytes of a value.
 _SORTED_BYTES = 1024
@@ -38,8 +38,8 @@ class MySQLWalks(Walks):
     #: The setting that ends a recursion, after 1,000 levels by default.
     recursion_limit = "cte_max_recursion_depth"
 
-    def __init__(self, backend: Backend, shape: Shape) -> None:
-        super().__init__(backend, shape)
+    def __init__(self, backend: Backend, options: OrderOptions) -> None:
+        super().__init__(backend, options)
         self._raise_limits(backend.connection)
 
     def _raise_limits(self, connection: BaseDatabaseWrapper) -> None:
@@ -65,9 +65,9 @@ class MySQLWalks(Walks):
     def depth(self, parent: str, link: str) -> str:
         # A walk cannot start from an outer row. Joins serve all but the deepest nodes,
         # and the depths of the whole table are worked out only if one of those is read.
-        shape, count = self.shape, 16
-        links = [self.column(shape.link, f"_a{n}") for n in range(count)]
-        parents = [self.column(shape.parent, f"_a{n}") for n in range(count)]
+        options, count = self.options, 16
+        links = [self.column(options.link, f"_a{n}") for n in range(count)]
+        parents = [self.column(options.parent, f"_a{n}") for n in range(count)]
         joins = "".join(
             f" LEFT JOIN {self.table} _a{n} ON {links[n]} = {parents[n - 1]}"
             for n in range(1, count)
@@ -100,7 +100,7 @@ class MariaDBWalks(MySQLWalks):
     recursion_limit = "max_recursive_iterations"
 
     def on(self, table: str, alias: str, column: str, value: str) -> str:
-        keys = map(stored_field, (self.shape.pk, self.shape.link))
+        keys = map(stored_field, (self.options.pk, self.options.link))
         if all((key.max_length or 0) <= _INDEXED_LETTERS for key in keys):
             return super().on(table, alias, column, value)
         # Without an index, it would compare every pair of rows. So it indexes how keys begin.

@@ -34,8 +34,8 @@ class Nodes(NamedTuple):
 
 def stored_nodes(walks: Walks, needed: str | None, field: AnyField) -> Nodes:
     """Return the nodes that a query names, or all, in the default order, each by a field."""
-    shape = walks.shape
-    terms = [walks.column(each) for each in (*shape.group_fields, shape.key, shape.pk)]
+    options = walks.options
+    terms = [walks.column(each) for each in (*options.group_fields, options.key, options.pk)]
     columns = ", ".join([walks.column(field), walks.link, walks.parent, *terms])
     where = f" WHERE {walks.pk} {walks.leading(needed)}" if needed else ""
     return Nodes(
@@ -97,7 +97,7 @@ def first_rows(walks: Walks, page: FirstRows) -> str:
     The walk from node to node may end short: the filter keeps too few of the first nodes, or the
     tree is small, or it has a cycle. Only then does the rest of the query find any row, by paths.
     """
-    walk, pk = _from_node_to_node(walks, page), walks.shape.pk
+    walk, pk = _from_node_to_node(walks, page), walks.options.pk
     is_short = f"(SELECT COALESCE(SUM(h), 0) FROM {walk}) < {page.size:d}"
     base = f" + ({walks.depth_of(page.top)})" if page.top else ""
     found = f"SELECT i, k, d{base} FROM {walk} WHERE h = 1"
@@ -132,8 +132,8 @@ def _from_node_to_node(walks: Walks, page: FirstRows) -> str:
     it came back to it; ``h``, which is 1 if it is one of the query's rows; ``c``, the number of
     such rows before it; and ``k``, which counts the steps.
     """
-    shape = walks.shape
-    order = [field for field in (*shape.group_fields, shape.key) if field not in page.group]
+    options = walks.options
+    order = [field for field in (*options.group_fields, options.key) if field not in page.group]
     carried = {f"t{n}": walks.column(field) for n, field in enumerate(order)}
 
     is_row = "1"
@@ -141,7 +141,7 @@ def _from_node_to_node(walks: Walks, page: FirstRows) -> str:
         kept = walks.define(walks.name("kept"), ["i"], page.kept, merged=True)
         is_row = f"COALESCE((SELECT 1 FROM {kept} WHERE i = {walks.pk} LIMIT 1), 0)"
 
-    parent = walks.column(shape.parent, "_s")
+    parent = walks.column(options.parent, "_s")
     start = page.top or _first_of_list(walks, page, f"{parent} IS NULL")
     if page.rows is None:
         start = f"COALESCE({start}, {_first_orphan(walks, page)})"
@@ -178,9 +178,10 @@ def _from_node_to_node(walks: Walks, page: FirstRows) -> str:
 
 def _next_nodes(walks: Walks, page: FirstRows, order: Sequence[AnyField]) -> Iterator[str]:
     """Yield the primary keys of the nodes that may follow ``_w``. The first that exists does."""
-    shape = walks.shape
+    options = walks.options
     pk, link, parent, key = (
-        walks.column(field, "_s") for field in (shape.pk, shape.link, shape.parent, shape.key)
+        walks.column(field, "_s")
+        for field in (options.pk, options.link, options.parent, options.key)
     )
     is_child = [f"{parent} = _w.l"]
     if page.top:  # In a cycle, the top is its own descendant.
@@ -213,16 +214,18 @@ def _next_nodes(walks: Walks, page: FirstRows, order: Sequence[AnyField]) -> Ite
 
 def _first_orphan(walks: Walks, page: FirstRows, *conditions: str) -> str:
     """Return the primary key of the first node whose parent is missing. It follows the roots."""
-    parent = walks.column(walks.shape.parent, "_s")
-    row = f"SELECT 1 FROM {walks.table} _o WHERE {walks.column(walks.shape.link, '_o')} = {parent}"
+    parent = walks.column(walks.options.parent, "_s")
+    row = (
+        f"SELECT 1 FROM {walks.table} _o WHERE {walks.column(walks.options.link, '_o')} = {parent}"
+    )
     return _first_of_list(walks, page, f"{parent} IS NOT NULL", f"({row}) IS NULL", *conditions)
 
 
 def _first_of_list(walks: Walks, page: FirstRows, *conditions: str) -> str:
     """Return the primary key of the first node ``_s`` that meets some conditions."""
-    shape = walks.shape
+    options = walks.options
     known = [f"{walks.column(field, '_s')} = {value}" for field, value in page.group.items()]
-    index = [walks.column(field, "_s") for field in (*shape.list_fields, shape.key, shape.pk)]
+    index = [walks.column(field, "_s") for field in (*options.list_fields, options.key, options.pk)]
     return (
         f"(SELECT {index[-1]} FROM {walks.table} _s WHERE {' AND '.join([*conditions, *known])} "
         f"ORDER BY {', '.join(index)} LIMIT 1)"

@@ -32,7 +32,7 @@ def of_some_nodes(
 
     ``values`` is given a query for the links of the nodes whose values are needed.
     """
-    source = f"FROM {walks.table} _t WHERE {walks.among(walks.shape.pk, tops)}"
+    source = f"FROM {walks.table} _t WHERE {walks.among(walks.options.pk, tops)}"
     columns = {"n": (walks.link, walks.link), "o": (walks.link, "_w.o")}
     walk = walks.recursion(source, columns, down=True, until=f" AND {walks.link} <> _w.o")
     pairs = walks.joinable("pairs", ["n", "o"], f"SELECT n, o FROM {walk}")

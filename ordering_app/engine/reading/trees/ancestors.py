@@ -10,12 +10,12 @@ from django.db.models import Model
 
 from ordering_app._django import filters, queries, results
 from ordering_app.engine.instances import loaded as loaded_values
+from ordering_app.engine.options import options_of
 from ordering_app.engine.reading.trees import loading
 from ordering_app.engine.reading.trees.order import SiblingOrder, read_nodes, stored_order
 from ordering_app.engine.reading.trees.paths import Paths, Step, with_ancestors
 from ordering_app.engine.reading.trees.ranks import ordered_by
 from ordering_app.engine.reading.trees.relatives import One, Relatives, one, related, tree_of
-from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.querysets import is_whole_table
 from ordering_app.engine.types import AnyQuerySet, Node, Pk
 
@@ -47,14 +47,14 @@ class _Loaded(NamedTuple):
 
 
 def _loaded(node: Model) -> _Loaded | None:
-    shape, own, prefetches = shape_of(type(node)), vars(node), results.prefetched(node)
+    options, own, prefetches = options_of(type(node)), vars(node), results.prefetched(node)
     found: _Loaded | None = (
         own.get(_PREFETCHED) if "ancestors" in prefetches else prefetches.get(_NESTED)
     )
     if found is None or node.pk is None:
         return None
     pk, parent = found.start
-    now = own.get(shape.pk.attname, pk), own.get(shape.parent.attname, parent)
+    now = own.get(options.pk.attname, pk), own.get(options.parent.attname, parent)
     return found if now == found.start else None
 
 
@@ -62,9 +62,9 @@ def pks_of(node: Model) -> list[Pk]:
     """Return the primary keys of all of an instance's ancestors, hidden ones too."""
     if found := _loaded(node):
         return [step.pk for step in found.steps(False)]
-    shape = shape_of(type(node))
-    rows = related(shape.all_rows(tree_of(node).db), one(node), down=False, include_self=False)
-    return [pk for pk, _link, _parent in read_nodes(shape, rows)]
+    options = options_of(type(node))
+    rows = related(options.all_rows(tree_of(node).db), one(node), down=False, include_self=False)
+    return [pk for pk, _link, _parent in read_nodes(options, rows)]
 
 
 def rows_of(node: Model, include_self: bool) -> AnyQuerySet:
@@ -99,13 +99,13 @@ def note_nested(queryset: AnyQuerySet, rows: Sequence[tuple[Model, Node]]) -> No
     """Let each row of ``as_tree()`` that hangs from a loaded root answer without a query."""
     if not rows:
         return
-    shape, shown = shape_of(queryset.model), tree_of(rows[0][0]).order_by()
+    options, shown = options_of(queryset.model), tree_of(rows[0][0]).order_by()
     # Its rows stand in for the default manager's, so they must be among those.
     if queryset.model is not shown.model or not filters.is_within(queryset.query, shown.query):
         return
     paths, source = Paths().add(rows), _as_source(shown)
     by_pk, is_rooted = {node[0]: (row, node) for row, node in rows}, False
-    for pk, depth in stored_order(shape, [node for _row, node in rows]).items():
+    for pk, depth in stored_order(options, [node for _row, node in rows]).items():
         row, (_pk, link, parent) = by_pk[pk]
         is_rooted = is_rooted if depth else parent is None
         if is_rooted:
@@ -140,11 +140,11 @@ def _prefetch(instances: list[Model], given: AnyQuerySet | None) -> list[list[Mo
 
 def _can_stand_in(instances: Sequence[Model], rows: AnyQuerySet) -> bool:
     """Tell whether some instances are as ``rows`` would load them, and need not be read again."""
-    shape = shape_of(rows.model)
-    name = shape.parent.attname
+    options = options_of(rows.model)
+    name = options.parent.attname
     return (
-        shape.link is shape.pk
-        and is_whole_table(rows, shape)
+        options.link is options.pk
+        and is_whole_table(rows, options)
         and not queries.annotations_of(rows.query)
         and all(
             type(each) is rows.model
@@ -158,15 +158,15 @@ def _can_stand_in(instances: Sequence[Model], rows: AnyQuerySet) -> bool:
 
 def _paths_of(pks: set[Pk | None], rows: AnyQuerySet, known: Sequence[Model]) -> Paths:
     """Return the whole paths of some nodes. The nodes that are among ``rows`` are loaded."""
-    shape = shape_of(rows.model)
-    parents = [vars(row)[shape.parent.attname] for row in known]
+    options = options_of(rows.model)
+    parents = [vars(row)[options.parent.attname] for row in known]
     own = [(row, (row.pk, row.pk, parent)) for row, parent in zip(known, parents, strict=True)]
-    found = loading.load(with_ancestors(rows, shape.pk, parents if known else pks))
+    found = loading.load(with_ancestors(rows, options.pk, parents if known else pks))
     paths = Paths().add(own).add(zip(*found, strict=True))
     has_gaps = any(step.parent not in paths for step in paths.values() if step.parent is not None)
     if has_gaps or not pks - {None} <= {step.pk for step in paths.values()}:
         # Some are hidden, and only their rows can tell the way past them.
-        every = read_nodes(shape, with_ancestors(shape.all_rows(rows.db), shape.pk, pks))
+        every = read_nodes(options, with_ancestors(options.all_rows(rows.db), options.pk, pks))
         paths.add((paths[n[1]].row if n[1] in paths else None, n) for n in every)
-    stored_order(shape, [(step.pk, link, step.parent) for link, step in paths.items()])
+    stored_order(options, [(step.pk, link, step.parent) for link, step in paths.items()])
     return paths

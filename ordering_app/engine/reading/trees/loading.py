@@ -15,10 +15,10 @@ from ordering_app._django import queries, results
 from ordering_app._django.queries import SQLCompiler
 from ordering_app._django.querysets import is_combined
 from ordering_app.engine.backends.walks import walks_of
+from ordering_app.engine.options import options_of
 from ordering_app.engine.reading.trees.order import node_columns, read_nodes, stored_order
 from ordering_app.engine.reading.trees.ranks import LAST, Depth, Rank, own_rank
 from ordering_app.engine.reading.trees.relatives import Region, region_of
-from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.key_expressions import join_keys
 from ordering_app.engine.types import AnyQuerySet, Node, Pk
 
@@ -28,10 +28,10 @@ _CHECK, _CHECKED = "ordering_app_rank", object()
 
 def load(queryset: AnyQuerySet) -> tuple[list[models.Model], list[Node]]:
     """Return a queryset's instances, and each as a node."""
-    shape = shape_of(queryset.model)
+    options = options_of(queryset.model)
     names, columns = (
-        [shape.pk.attname, shape.link.attname, shape.parent.attname],
-        node_columns(shape),
+        [options.pk.attname, options.link.attname, options.parent.attname],
+        node_columns(options),
     )
     if (results.defers_fields(queryset) or not isinstance(columns[2], F)) and (
         not is_combined(queryset)
@@ -50,7 +50,7 @@ def in_order(queryset: AnyQuerySet) -> list[Any] | None:
     """Return the rows of a queryset that is in tree order, or None if Django can load them."""
     if (rank := own_rank(queryset.query)) is None:
         return None
-    region = region_of(queryset.query, shape_of(queryset.model))
+    region = region_of(queryset.query, options_of(queryset.model))
     if _can_sort_in_python(queryset, rank, region):
         return _arranged(queryset, rank, region)
     checked = with_cycle_check(queryset)
@@ -64,7 +64,7 @@ def _can_sort_in_python(queryset: AnyQuerySet, rank: Rank, region: Region) -> bo
     return (
         results.value_names(queryset) is None
         and queries.reads_all_in_order(query)
-        and region.is_all_of(query, shape_of(queryset.model))
+        and region.is_all_of(query, options_of(queryset.model))
         # Ordering by a relation may repeat rows, and depths are not known until they are arranged.
         and not (names and names & {*relations, *_depth_names(queryset)})
     )
@@ -77,18 +77,18 @@ def _depth_names(queryset: AnyQuerySet) -> list[str]:
 
 def _arranged(queryset: AnyQuerySet, rank: Rank, region: Region) -> list[models.Model]:
     """Load the nodes a list at a time, as the index has them, and put them depth first here."""
-    shape, depths = shape_of(queryset.model), _depth_names(queryset)
+    options, depths = options_of(queryset.model), _depth_names(queryset)
     # PostgreSQL cannot lock the rows of an outer join.
     ordering = None if queries.locks_rows(queryset.query) else rank.order.ordering
     by_list = join_keys(queryset, ordering).all()
-    queries.set_order(by_list.query, shape.parent.attname, *rank.order.terms(shape))
+    queries.set_order(by_list.query, options.parent.attname, *rank.order.terms(options))
     for name in depths:
         queries.select_also(by_list.query, name, queries.apart(_top_depth(region), name))
     rows, nodes = load(by_list)
     pks = list(map(itemgetter(0), nodes))
     if region.node is None:  # As in SQL, a node whose parent is missing comes after the roots.
         nodes.sort(key=lambda node: node[2] is not None)
-    order = stored_order(shape, nodes)
+    order = stored_order(options, nodes)
     for name in depths:
         for pk, row in zip(pks, rows, strict=True):
             vars(row)[name] += order[pk]
@@ -114,8 +114,8 @@ class _DepthOf(Expression):
         self.model, self.pk, self.children = model, pk, children
 
     def as_sql(self, compiler: SQLCompiler, connection: BaseDatabaseWrapper) -> tuple[str, Any]:
-        walks = walks_of(connection, shape_of(self.model))
-        sql, params = walks.finish(walks.depth_of(walks.value(walks.shape.pk, self.pk)))
+        walks = walks_of(connection, options_of(self.model))
+        sql, params = walks.finish(walks.depth_of(walks.value(walks.options.pk, self.pk)))
         return f"(({sql}) + {self.children:d})", tuple(params)
 
 
@@ -149,14 +149,14 @@ class _CycleCheck(Func):
     template = "%(expressions)s"
 
     def get_db_converters(self, connection: BaseDatabaseWrapper) -> list[Callable[..., object]]:
-        shape, is_sound = shape_of(self.extra["model"]), False
+        options, is_sound = options_of(self.extra["model"]), False
 
         def check(rank: int, *_context: object) -> object:
             nonlocal is_sound
             if rank == LAST and not is_sound:
                 # This names the cycle. If there is none, the row is one that the walk could not
                 # see, as when SELECT ... FOR UPDATE on MySQL reads past its snapshot.
-                read_nodes(shape, shape.all_rows(connection.alias))
+                read_nodes(options, options.all_rows(connection.alias))
                 is_sound = True
             return _CHECKED
 
@@ -165,11 +165,11 @@ class _CycleCheck(Func):
 
 def nest(queryset: AnyQuerySet) -> tuple[list[models.Model], list[tuple[models.Model, Node]]]:
     """Fill in the children and parents of a queryset's rows. Return the top ones, and all."""
-    shape = shape_of(queryset.model)
+    options = options_of(queryset.model)
     if results.value_names(queryset) is not None:
         raise TypeError("as_tree() needs instances. Call it without values() or values_list().")
     rows, nodes = load(queryset)
-    stored_order(shape, nodes)  # The nodes of a cycle would be left out without a word.
+    stored_order(options, nodes)  # The nodes of a cycle would be left out without a word.
     by_link: dict[Pk, tuple[models.Model, Node]] = {}
     for row, node in zip(rows, nodes, strict=True):
         by_link.setdefault(node[1], (row, node))
@@ -178,11 +178,11 @@ def nest(queryset: AnyQuerySet) -> tuple[list[models.Model], list[tuple[models.M
     is_ordered = bool(queries.order_terms(queryset.query))
     for row, (_pk, _link, parent) in by_link.values():
         if parent in by_link:
-            shape.parent.set_cached_value(row, by_link[parent][0])
+            options.parent.set_cached_value(row, by_link[parent][0])
             children[parent].append(row)
         else:  # Meta.ordering puts the top level first on some databases, and last on others.
             (roots if parent is None and not is_ordered else children[None]).append(row)
-    if not shape.parent.remote_field.hidden:
+    if not options.parent.remote_field.hidden:
         for link, (row, _node) in by_link.items():
-            results.set_related_rows(row, shape.parent.remote_field, children.get(link, []))
+            results.set_related_rows(row, options.parent.remote_field, children.get(link, []))
     return roots + children[None], list(by_link.values())

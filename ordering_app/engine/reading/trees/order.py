@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from django.db.models import CharField, F, OuterRef, Q, Subquery, TextField
 
-from ordering_app.engine.shape import Shape
+from ordering_app.engine.options import OrderOptions
 from ordering_app.engine.storage.key_expressions import key_expression
 from ordering_app.engine.types import AnyQuerySet, Node, Ordering, Pk, SortTerm
 from ordering_app.engine.values import stored_field
@@ -22,10 +22,10 @@ class SiblingOrder:
     ordering: Ordering = None
     by: tuple[SortTerm, ...] = ()
 
-    def terms(self, shape: Shape) -> list[SortTerm]:
+    def terms(self, options: OrderOptions) -> list[SortTerm]:
         """Return them for ``order_by()``. The group keeps the roots of each tree together."""
-        key = key_expression(shape, self.ordering)
-        return [*self.by, *shape.group_attnames, key, shape.pk.attname]
+        key = key_expression(options, self.ordering)
+        return [*self.by, *options.group_attnames, key, options.pk.attname]
 
     @property
     def names(self) -> set[str]:
@@ -59,33 +59,33 @@ def depth_first(nodes: Sequence[Node], describe_cycle: Callable[[Pk], str]) -> d
     return result
 
 
-def stored_order(shape: Shape, nodes: Sequence[Node]) -> dict[Pk, int]:
+def stored_order(options: OrderOptions, nodes: Sequence[Node]) -> dict[Pk, int]:
     """Do the same for stored nodes, whose cycle takes a repair."""
     return depth_first(
         nodes,
         lambda pk: (
-            f"The stored parents of {shape.model._meta.object_name} {str(pk)!r} "
+            f"The stored parents of {options.model._meta.object_name} {str(pk)!r} "
             "run in a cycle. Run 'manage.py checkorder --fix'."
         ),
     )
 
 
-def node_columns(shape: Shape) -> tuple[F, F, F | Subquery]:
+def node_columns(options: OrderOptions) -> tuple[F, F, F | Subquery]:
     """Return a node's primary key, its link, and its parent's link.
 
     Under some collations a child may say "B" for the parent "b". Python would not find that
     parent, so a text link is read from the parent's own row.
     """
-    link = shape.link.attname
-    parent: F | Subquery = F(shape.parent.attname)
-    if isinstance(stored_field(shape.link), CharField | TextField):
-        row = shape.all_rows().filter(**{link: OuterRef(shape.parent.attname)})
+    link = options.link.attname
+    parent: F | Subquery = F(options.parent.attname)
+    if isinstance(stored_field(options.link), CharField | TextField):
+        row = options.all_rows().filter(**{link: OuterRef(options.parent.attname)})
         parent = Subquery(row.order_by().values(link))
-    return F(shape.pk.attname), F(link), parent
+    return F(options.pk.attname), F(link), parent
 
 
-def read_nodes(shape: Shape, rows: AnyQuerySet) -> list[Node]:
+def read_nodes(options: OrderOptions, rows: AnyQuerySet) -> list[Node]:
     """Return some rows as nodes, or raise ``CycleError``."""
-    nodes = list(rows.order_by().values_list(*node_columns(shape)))
-    stored_order(shape, nodes)
+    nodes = list(rows.order_by().values_list(*node_columns(options)))
+    stored_order(options, nodes)
     return nodes

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from django.db.models import Exists, Expression, F, Model, OuterRef, QuerySet, Value
 
+from ordering_app.engine.options import options_of
 from ordering_app.engine.reading.trees import loading
 from ordering_app.engine.reading.trees.relatives import Relatives, Several
-from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.querysets import is_whole_table
 from ordering_app.engine.types import AnyField, AnyQuerySet, Node, Pk
 
@@ -74,16 +74,16 @@ def with_ancestors(rows: AnyQuerySet, field: AnyField, values: Iterable[Pk | Non
 
 def load_paths(shown: AnyQuerySet, links: Iterable[Pk | None]) -> Paths:
     """Load the instances on the paths of some nodes. A path ends at a node that is hidden."""
-    found = with_ancestors(shown.order_by(), shape_of(shown.model).link, links)
+    found = with_ancestors(shown.order_by(), options_of(shown.model).link, links)
     return Paths().add(zip(*loading.load(found), strict=True))
 
 
 def is_among(shown: AnyQuerySet) -> Value | Exists:
     """Return whether a row of the tree's table is among some rows."""
-    shape = shape_of(shown.model)
-    if is_whole_table(shown, shape):
+    options = options_of(shown.model)
+    if is_whole_table(shown, options):
         return Value(True)
-    return Exists(shown.filter((shape.pk.attname, OuterRef(shape.pk.attname))))
+    return Exists(shown.filter((options.pk.attname, OuterRef(options.pk.attname))))
 
 
 def read_paths(
@@ -94,14 +94,14 @@ def read_paths(
     Each step has ``id_field`` as its ``pk``. The same statement reads the number ``also`` for each
     node, which is returned by link.
     """
-    shape = shape_of(shown.model)
-    name, own = shape.parent.attname, {shape.link_of(row): row for row in rows}
+    options = options_of(shown.model)
+    name, own = options.parent.attname, {options.link_of(row): row for row in rows}
     # A row counts as it was loaded, whatever has been written since, unless its parent was not.
     links = [vars(row).get(name, link) for link, row in own.items()]
-    model = id_field.model if issubclass(id_field.model, shape.model) else shape.model
+    model = id_field.model if issubclass(id_field.model, options.model) else options.model
     every: AnyQuerySet = QuerySet(model, using=shown.db).order_by()
-    found = with_ancestors(every, shape.link, links if also is None else [*links, *own]).values(
-        _link=F(shape.link.attname),
+    found = with_ancestors(every, options.link, links if also is None else [*links, *own]).values(
+        _link=F(options.link.attname),
         _id=F(id_field.attname),
         _parent=F(name),
         _shown=is_among(shown),

@@ -23,9 +23,9 @@ from ordering_app.engine.backends import backend_of
 from ordering_app.engine.backends.walks import order as sql
 from ordering_app.engine.backends.walks import walks_of
 from ordering_app.engine.backends.walks.base import Walks
+from ordering_app.engine.options import OrderOptions, options_of
 from ordering_app.engine.reading.trees.order import SiblingOrder
 from ordering_app.engine.reading.trees.relatives import Relatives, region_of
-from ordering_app.engine.shape import Shape, shape_of
 from ordering_app.engine.storage.key_expressions import join_keys
 from ordering_app.engine.types import AnyField, AnyQuerySet, Fragment
 
@@ -59,9 +59,9 @@ class Rank(Expression, Source):
 
     def _stored(self, query: Any) -> Expression | None:
         """Return the stored order of the nodes that the path names, if it alone orders them."""
-        shape = shape_of(self._node_field(F(str(self.path)).resolve_expression(query)).model)
-        column = shape.column("order") if self.order == SiblingOrder() else None
-        if column is None or shape.group_fields or queries.locks_rows(query):
+        options = options_of(self._node_field(F(str(self.path)).resolve_expression(query)).model)
+        column = options.column("order") if self.order == SiblingOrder() else None
+        if column is None or options.group_fields or queries.locks_rows(query):
             return None
         value = Coalesce(f"{self.path}__{column.name}", Value(column.PAST), output_field=column)
         try:
@@ -71,7 +71,7 @@ class Rank(Expression, Source):
 
     def column(self, query: Any) -> PairedColumn:
         """Join the ranks to a query, and return each row's."""
-        name = self.path or shape_of(queries.model_of(query)).pk.attname
+        name = self.path or options_of(queries.model_of(query)).pk.attname
         self._node_field(F(name).resolve_expression(query))
         return PairedColumn(Join.add(query, self, name), self.output_field)
 
@@ -79,7 +79,7 @@ class Rank(Expression, Source):
         """Return the unique field of a tree whose values a column holds."""
         field: Any = column.target if isinstance(column, Col) else None
         if self.path is None:  # A multi-table child has the value in a column of its own.
-            return shape_of(field.model).pk
+            return options_of(field.model).pk
         while field and getattr(field.related_model, "_is_tree", False):
             field = field.target_field
         if not (field and field.unique and getattr(field.model, "_is_tree", False)):
@@ -93,7 +93,7 @@ class Rank(Expression, Source):
 
     def clause(self, join: Join, compiler: SQLCompiler) -> Fragment:
         query, field = compiler.query, self._node_field(join.pk)
-        walks = walks_of(compiler.connection, shape_of(field.model))
+        walks = walks_of(compiler.connection, options_of(field.model))
         alias, column = join.names(compiler)
         if own_rank(query) == self and (size := _page_size(query, walks)):
             rows, params = walks.finish(_first_rows(query, walks, size))
@@ -110,7 +110,7 @@ class Rank(Expression, Source):
     def _needed(self, query: Query, walks: Walks, join: Join) -> str | None:
         """Select the nodes of a query's rows and their ancestors, unless all nodes may be."""
         rows = filters.candidates(query, walks.connection.alias).query
-        if not filters.conditions(rows) and filters.joins_drop_no_row(rows, walks.shape.model):
+        if not filters.conditions(rows) and filters.joins_drop_no_row(rows, walks.options.model):
             return None
         queries.select_also(rows, "_node", join.pk)
         start = walks.among(self._node_field(join.pk), walks.embed(rows))
@@ -118,21 +118,21 @@ class Rank(Expression, Source):
 
     def _nodes(self, query: Query, walks: Walks, needed: str | None, field: AnyField) -> sql.Nodes:
         """Select the needed nodes with what orders them, even those that the query leaves out."""
-        shape, order = walks.shape, self.order
+        options, order = walks.options, self.order
         if order == SiblingOrder():
             return sql.stored_nodes(walks, needed, field)
-        rows = shape.all_rows()
+        rows = options.all_rows()
         if order.names & queries.annotations_of(query).keys():
             every = queries.without_filter(query, lambda join: join.source == self)
             rows = QuerySet(queries.model_of(query), every)
-        elif order.names - {"pk", *(each.name for each in shape.model._meta.get_fields())}:
+        elif order.names - {"pk", *(each.name for each in options.model._meta.get_fields())}:
             rows = QuerySet(
                 queries.model_of(query)
             )  # The terms may name a field of a multi-table child.
-        rows = join_keys(rows.order_by(*order.terms(shape)), order.ordering)
-        names = [field.attname, shape.link.attname, shape.parent.attname]
+        rows = join_keys(rows.order_by(*order.terms(options)), order.ordering)
+        names = [field.attname, options.link.attname, options.parent.attname]
         terms = queries.select_order(rows.query, names, walks.connection.alias)
-        return sql.Nodes(embed_among(walks, rows, shape.pk, needed), terms, bool(order.by))
+        return sql.Nodes(embed_among(walks, rows, options.pk, needed), terms, bool(order.by))
 
 
 def embed_among(walks: Walks, rows: AnyQuerySet, field: AnyField, values: str | None) -> str:
@@ -148,7 +148,7 @@ def _page_size(query: Query, walks: Walks) -> int | None:
     rank, size = own_rank(query), queries.slice_end(query)
     if not (rank and rank.order == SiblingOrder() and size and size <= walks.longest_page):
         return None
-    region = region_of(query, walks.shape)
+    region = region_of(query, walks.options)
     if region.relatives and not region.relatives.down:
         return None
     others = [each for each in filters.conditions(query) if not region.explains(each)]
@@ -163,21 +163,21 @@ def has_walk(condition: object) -> bool:
 
 
 def _first_rows(query: Query, walks: Walks, size: int) -> str:
-    shape, using = walks.shape, walks.connection.alias
-    region = region_of(query, shape)
+    options, using = walks.options, walks.connection.alias
+    region = region_of(query, options)
 
     def pks(**kwargs: Any) -> str:
         rows = filters.candidates(query, using, **kwargs).query
-        queries.select_also(rows, "_node", F(shape.pk.attname))
+        queries.select_also(rows, "_node", F(options.pk.attname))
         return walks.embed(rows)
 
-    node, relatives, is_all = region.node, region.relatives, region.is_all_of(query, shape)
+    node, relatives, is_all = region.node, region.relatives, region.is_all_of(query, options)
     include_top = relatives is None or relatives.include_self
     page = sql.FirstRows(
         size,
         rows=None if is_all and not region.conditions else pks(),
         kept=None if is_all else pks(without=region.explains),
-        top=None if node is None else walks.value(shape.pk, node.pk),
+        top=None if node is None else walks.value(options.pk, node.pk),
         include_top=include_top,
         group={field: walks.value(field, value) for field, value in region.top.group},
         levels=relatives.levels + (not include_top) if relatives and relatives.levels else None,
@@ -189,11 +189,11 @@ def page_of(query: Query, connection: BaseDatabaseWrapper) -> In | None:
     """Return a condition for the rows up to the end of a slice, if they can be found cheaply."""
     if own_rank(query) is None:
         return None
-    walks = walks_of(connection, shape_of(queries.model_of(query)))
+    walks = walks_of(connection, options_of(queries.model_of(query)))
     if (size := _page_size(query, walks)) is None:
         return None
     rows, params = walks.finish(_first_rows(query, walks, size))
-    return In(F(walks.shape.pk.attname), RawSQL(f"SELECT i FROM ({rows}) _p", params))
+    return In(F(walks.options.pk.attname), RawSQL(f"SELECT i FROM ({rows}) _p", params))
 
 
 def own_rank(query: Query) -> Rank | None:
@@ -204,9 +204,9 @@ def own_rank(query: Query) -> Rank | None:
 
 def ordered_by(rows: AnyQuerySet, order: SiblingOrder) -> AnyQuerySet:
     """Put a queryset in tree order, in place. Every read in tree order comes through here."""
-    shape = shape_of(rows.model)
-    if order == SiblingOrder() and (column := shape.column("order")):
-        queries.set_order(rows.query, *map(_StoredTerm, (*shape.group_attnames, column.name)))
+    options = options_of(rows.model)
+    if order == SiblingOrder() and (column := options.column("order")):
+        queries.set_order(rows.query, *map(_StoredTerm, (*options.group_attnames, column.name)))
     else:
         queries.set_order(rows.query, Rank(order))
     return rows
@@ -228,9 +228,9 @@ class Depth(Func):
     subquery = True
 
     @classmethod
-    def of(cls, shape: Shape, name: str) -> Depth:
+    def of(cls, options: OrderOptions, name: str) -> Depth:
         # The name keeps two depths apart, as Django merges the equal columns of some queries.
-        return cls(F(shape.parent.attname), F(shape.link.attname), name=name)
+        return cls(F(options.parent.attname), F(options.link.attname), name=name)
 
     def as_sql(  # type: ignore[override]
         self, compiler: SQLCompiler, connection: BaseDatabaseWrapper
@@ -244,7 +244,7 @@ class Depth(Func):
         ):
             # The walk that orders the rows has their depths too.
             return f"{rank.column(query).join.names(compiler)[0]}.d", ()
-        walks = walks_of(connection, shape_of(parent.target.model))
+        walks = walks_of(connection, options_of(parent.target.model))
         depth = walks.depth(compiler.compile(parent)[0], compiler.compile(link)[0])
         return f"({walks.finish(depth)[0]})", ()
 

@@ -9,6 +9,7 @@ from django.db.models import F, Func, QuerySet, Subquery
 from django.db.models.lookups import In
 
 from ordering_app._django import queries, results
+from ordering_app.engine.options import options_of
 from ordering_app.engine.reading import orderings
 from ordering_app.engine.reading.arguments import RowResolver
 from ordering_app.engine.reading.trees.order import SiblingOrder
@@ -22,7 +23,6 @@ from ordering_app.engine.reading.trees.relatives import (
     tree_of,
     whole_tree,
 )
-from ordering_app.engine.shape import shape_of
 from ordering_app.engine.storage.named_store import scope_of
 from ordering_app.engine.types import (
     UNSET,
@@ -52,7 +52,7 @@ def relatives_of(
     if of is UNSET:
         rows, start = whole_tree(rows), rows
     elif isinstance(of, QuerySet):
-        if not issubclass(of.model, shape_of(rows.model).model):
+        if not issubclass(of.model, options_of(rows.model).model):
             raise TypeError(f"of= takes nodes of this tree, and not of {of.model._meta.label}.")
         if set(results.value_names(of) or ()) - {"pk", of.model._meta.pk.attname}:
             raise TypeError("of= takes nodes, and not values() of them. Use filter(pk__in=...).")
@@ -80,8 +80,8 @@ def _checked(levels: int | None) -> int | None:
 
 def pk_of(rows: AnyQuerySet, node: Row) -> Pk | None:
     """Return the primary key that an instance or an id stands for, or None if it is unsaved."""
-    shape = shape_of(rows.model)
-    if isinstance(node, shape.model):
+    options = options_of(rows.model)
+    if isinstance(node, options.model):
         return one(node).pk
     return RowResolver(rows.using(rows.db)).pk(node)
 
@@ -90,17 +90,17 @@ def _ordering_at(rows: AnyQuerySet, node: One, ordering: OrderingOrName) -> Orde
     if ordering is None:
         return None
     return orderings.find_ordering(
-        shape_of(rows.model).all_rows(rows.db).filter(pk=node.pk), ordering
+        options_of(rows.model).all_rows(rows.db).filter(pk=node.pk), ordering
     )
 
 
 def siblings(node: models.Model, include_self: bool, ordering: OrderingOrName) -> AnyQuerySet:
-    shape, rows, start = shape_of(type(node)), tree_of(node), one(node)
+    options, rows, start = options_of(type(node)), tree_of(node), one(node)
     found = _ordering_at(rows, start, ordering)
     if start.pk is None:
-        rows = rows.filter(**shape.lookups(shape.list_of(node)))
+        rows = rows.filter(**options.lookups(options.list_of(node)))
     else:
-        rows = rows.filter(In(F(shape.pk.attname), Siblings(shape.model, start.pk)))
+        rows = rows.filter(In(F(options.pk.attname), Siblings(options.model, start.pk)))
         rows = rows if include_self else rows.exclude(pk=start.pk)
     return keep_order(rows) if found is None else orderings.in_order(rows, found)
 
@@ -127,19 +127,19 @@ def in_tree_order(
     rows = rows.order_by(*(() if siblings_by is None else terms))
     by = queries.order_terms(rows.query)
     if levels is not None:
-        top = region_of(rows.query, shape_of(rows.model)).top
+        top = region_of(rows.query, options_of(rows.model)).top
         rows = related(rows, top, down=True, include_self=True, levels=levels - 1)
     return ordered_by(rows, SiblingOrder(found, by))
 
 
 def with_depth(rows: AnyQuerySet, name: str) -> AnyQuerySet:
-    shape = shape_of(rows.model)
-    if any(column.kind == "depth" and column.name == name for column in shape.columns):
+    options = options_of(rows.model)
+    if any(column.kind == "depth" and column.name == name for column in options.columns):
         selected = results.value_names(rows)
         return rows.annotate(**{name: F(name)}) if selected and name not in selected else rows.all()
-    if stored := shape.column("depth") or shape.column("order"):
+    if stored := options.column("depth") or options.column("order"):
         return named(rows, name, StoredDepth(stored.name, field=stored, name=name))
-    return named(rows, name, Depth.of(shape, name))
+    return named(rows, name, Depth.of(options, name))
 
 
 def named(rows: AnyQuerySet, name: str, value: Func | Subquery) -> AnyQuerySet:

@@ -16,7 +16,7 @@ from ordering_app._django.queries import Query, SQLCompiler
 from ordering_app._django.querysets import plain
 from ordering_app.engine.backends.walks import walks_of
 from ordering_app.engine.backends.walks.base import Walks
-from ordering_app.engine.shape import Shape, shape_of
+from ordering_app.engine.options import OrderOptions, options_of
 from ordering_app.engine.types import AnyField, AnyQuerySet, Pk
 
 
@@ -54,7 +54,7 @@ class Relatives(Expression):
         by: AnyField | None = None,
         limit: int | None = None,
     ) -> None:
-        super().__init__(shape_of(model).pk)
+        super().__init__(options_of(model).pk)
         self.model, self.start, self.down, self.include_self = model, start, down, include_self
         #: How many levels it selects, counting that of its start if included.
         self.levels = levels
@@ -75,13 +75,13 @@ class Relatives(Expression):
         return isinstance(self.start, Query) and queries.reads_outer_row(self.start)
 
     def as_condition(self) -> IsRelative:
-        return IsRelative(F(shape_of(self.model).pk.attname), self)
+        return IsRelative(F(options_of(self.model).pk.attname), self)
 
     def as_sql(self, compiler: SQLCompiler, connection: BaseDatabaseWrapper) -> tuple[str, Any]:
-        walks, start = walks_of(connection, shape_of(self.model)), self.start
+        walks, start = walks_of(connection, options_of(self.model)), self.start
         relatives = partial(walks.relatives, down=self.down, levels=self.levels)
         if isinstance(start, Query):
-            rows, field = walks.embed(start), self.by or walks.shape.pk
+            rows, field = walks.embed(start), self.by or walks.options.pk
             if self.follows_outer_row and not walks.reads_outer_rows:
                 # Walk from every node, once, and let each outer row pick its own results.
                 every = relatives("1 = 1", origin=field)
@@ -100,24 +100,24 @@ class Relatives(Expression):
 
     def _starting_condition(self, walks: Walks, start: One | Several | Top) -> str:
         """Return the condition for the rows that the walk begins with."""
-        shape = walks.shape
+        options = walks.options
         if isinstance(start, Several):
             among = walks.bind(*walks.backend.one_of(start.field, start.values))
             return f"{walks.column(start.field)} {among}"
         if isinstance(start, Top):
             tests = (f" AND {walks.column(f)} = {walks.value(f, v)}" for f, v in start.group)
             return f"{walks.parent} IS NULL{''.join(tests)}"
-        pk = walks.value(shape.pk, start.pk)
+        pk = walks.value(options.pk, start.pk)
         row = f"FROM {walks.table} _t WHERE {walks.pk} = {pk}"
         if self.down and self.include_self:
             return f"{walks.pk} = {pk}"
         if self.down:
-            link = pk if shape.link is shape.pk else f"(SELECT {walks.link} {row})"
+            link = pk if options.link is options.pk else f"(SELECT {walks.link} {row})"
             return f"{walks.parent} = {link}"
         first = walks.link if self.include_self else walks.parent
         return (
             f"{walks.link} = CASE WHEN EXISTS (SELECT 1 {row}) THEN (SELECT {first} {row}) "
-            f"ELSE {walks.value(shape.link, start.parent)} END"
+            f"ELSE {walks.value(options.link, start.parent)} END"
         )
 
 
@@ -130,7 +130,7 @@ class IsRelative(In):
         is_alone = not queries.has_joins(query) and filters.conditions(query) == [self]
         if not (self.rhs.follows_outer_row if queries.is_subquery(query) else is_alone):
             return f"{column} IN {found}", params
-        walks = walks_of(connection, shape_of(self.rhs.model))
+        walks = walks_of(connection, options_of(self.rhs.model))
         return f"{column} {walks.leading(found[1:-1])}", params
 
 
@@ -140,12 +140,12 @@ class IsInRange(IsRelative):
     def as_sql(self, compiler: SQLCompiler, connection: BaseDatabaseWrapper) -> tuple[str, Any]:
         if queries.is_write(compiler.query):  # MySQL cannot read the table that it writes.
             return super().as_sql(compiler, connection)
-        found, shape = self.rhs, shape_of(self.rhs.model)
-        walks, order = walks_of(connection, shape), shape.column("order")
+        found, options = self.rhs, options_of(self.rhs.model)
+        walks, order = walks_of(connection, options), options.column("order")
         # The bounds are read from the node's row, as an instance may be stale.
-        row = f"FROM {walks.table} _t WHERE {walks.pk} = {walks.value(shape.pk, found.start.pk)}"
+        row = f"FROM {walks.table} _t WHERE {walks.pk} = {walks.value(options.pk, found.start.pk)}"
         bounds = [
-            *((field, "=", walks.column(field)) for field in shape.group_fields),
+            *((field, "=", walks.column(field)) for field in options.group_fields),
             (order, ">=" if found.include_self else ">", walks.column(order)),
             (order, "<", walks.concat.format(walks.column(order), f"'{order.PAST}'")),
         ]
@@ -161,12 +161,12 @@ class Siblings(Expression):
     """The primary keys of a stored node's list."""
 
     def __init__(self, model: type[models.Model], pk: Pk) -> None:
-        super().__init__(shape_of(model).pk)
+        super().__init__(options_of(model).pk)
         self.model, self.pk = model, pk
 
     def as_sql(self, compiler: SQLCompiler, connection: BaseDatabaseWrapper) -> tuple[str, Any]:
-        walks = walks_of(connection, shape_of(self.model))
-        sql, params = walks.finish(walks.siblings(walks.value(walks.shape.pk, self.pk)))
+        walks = walks_of(connection, options_of(self.model))
+        sql, params = walks.finish(walks.siblings(walks.value(walks.options.pk, self.pk)))
         return f"({walks.as_values(sql)})", tuple(params)
 
 
@@ -179,52 +179,52 @@ def related(
     levels: int | None = None,
 ) -> AnyQuerySet:
     """Return those of ``rows`` that are descendants, or ancestors, within ``levels`` of a start."""
-    shape = shape_of(rows.model)
+    options = options_of(rows.model)
     if levels is not None:
         levels += include_self
         if levels < 1:
             return rows.none()
     if not isinstance(start, QuerySet):
-        found = Relatives(shape.model, start, down=down, include_self=include_self, levels=levels)
+        found = Relatives(options.model, start, down=down, include_self=include_self, levels=levels)
         is_subtree = down and levels is None and isinstance(start, One) and start.pk is not None
         if is_subtree and _has_ranges(rows):
-            return rows.filter(IsInRange(F(shape.pk.attname), found))
+            return rows.filter(IsInRange(F(options.pk.attname), found))
         return rows.filter(found.as_condition())
     rows = rows.filter(Q())  # It refuses a slice or a union.
     # The walk begins with the rows whose field ``by`` equals the ``column`` of a start.
-    by, column = (shape.parent, shape.link) if down else (shape.link, shape.parent)
+    by, column = (options.parent, options.link) if down else (options.link, options.parent)
     if include_self:
-        by = column = shape.pk
+        by = column = options.pk
     inner = queries.as_subquery(plain(start), column.attname, rows.query)
-    found = Relatives(shape.model, inner, down=down, levels=levels, by=by)
-    pk = F(shape.pk.attname).resolve_expression(rows.query)
+    found = Relatives(options.model, inner, down=down, levels=levels, by=by)
+    pk = F(options.pk.attname).resolve_expression(rows.query)
     queries.add_condition(rows.query, IsRelative(pk, found))
     return rows
 
 
 def _has_ranges(rows: AnyQuerySet) -> bool:
     """Tell whether each subtree is a range of an index of the rows' own table."""
-    shape = shape_of(rows.model)
+    options = options_of(rows.model)
     return (
-        shape.column("order") is not None
-        and rows.model._meta.concrete_model is shape.model
-        and not any(field.null for field in shape.group_fields)
+        options.column("order") is not None
+        and rows.model._meta.concrete_model is options.model
+        and not any(field.null for field in options.group_fields)
     )
 
 
 def one(node: models.Model) -> One:
     """Return an instance as a start, whether it is stored, new or deleted."""
-    shape = shape_of(type(node))
+    options = options_of(type(node))
     stored = not node._state.adding and node.pk is not None
-    pk = shape.pk_of(node) if stored else None
-    parent, seen = vars(node).get(shape.parent.attname), {id(node)}
+    pk = options.pk_of(node) if stored else None
+    parent, seen = vars(node).get(options.parent.attname), {id(node)}
     # A parent that was assigned before it was saved left no value, and may be unsaved still.
-    while not stored and (above := shape.parent.get_cached_value(node, None)) is not None:
+    while not stored and (above := options.parent.get_cached_value(node, None)) is not None:
         if not above._state.adding and above.pk is not None:
-            return One(None, shape.link_of(above))
+            return One(None, options.link_of(above))
         if id(above) in seen:
             break
-        node, parent = above, vars(above).get(shape.parent.attname)
+        node, parent = above, vars(above).get(options.parent.attname)
         seen.add(id(node))
     return One(pk, parent)
 
@@ -247,15 +247,17 @@ class Region(NamedTuple):
     def explains(self, condition: object) -> bool:
         return any(condition is each for each in self.conditions)
 
-    def is_all_of(self, query: Query, shape: Shape) -> bool:
+    def is_all_of(self, query: Query, options: OrderOptions) -> bool:
         """Tell whether a query selects every node of this region."""
         explained = all(map(self.explains, filters.conditions(query)))
-        return explained and filters.joins_drop_no_row(query, shape.model)
+        return explained and filters.joins_drop_no_row(query, options.model)
 
 
-def region_of(query: Query, shape: Shape) -> Region:
+def region_of(query: Query, options: OrderOptions) -> Region:
     """Return the smallest region that a query's filter plainly keeps to."""
-    pins = {f: p for f, p in filters.pinned(query, shape.group_fields).items() if p[0] is not None}
+    pins = {
+        f: p for f, p in filters.pinned(query, options.group_fields).items() if p[0] is not None
+    }
     top = Top(tuple((field, pin.value) for field, pin in pins.items()))
     region = whole = Region(top, None, [pin.condition for pin in pins.values()])
     for each in filters.conditions(query):
@@ -272,7 +274,7 @@ def whole_tree(like: AnyQuerySet, *, keep_base: bool = False) -> AnyQuerySet:
 
     With ``keep_base``, its queryset class fits only if it has that manager's methods too.
     """
-    holder = shape_of(like.model).model
+    holder = options_of(like.model).model
     # It is routed only when it runs, so that update() and delete() reach the primary.
     rows = results.rows_like(holder._default_manager, like)
     if like.model._meta.concrete_model is not holder:
@@ -286,4 +288,4 @@ def whole_tree(like: AnyQuerySet, *, keep_base: bool = False) -> AnyQuerySet:
 def tree_of(node: models.Model) -> AnyQuerySet:
     """Return the nodes that an instance's reads choose from."""
     rows = results.rows_for(type(node)._default_manager, node)
-    return rows if type(node) is shape_of(type(node)).model else whole_tree(rows, keep_base=True)
+    return rows if type(node) is options_of(type(node)).model else whole_tree(rows, keep_base=True)

@@ -23,7 +23,7 @@ def _following(store: Store, place: Place) -> Place | None:
     """Return the first child, or else the next sibling of the nearest node that has one."""
     for child in store.scan(under(place.link, place.list), None, forward=True, limit=1):
         return child
-    line = {node.link: node for node in store.walk(store.shape.pk, [place.pk], down=False)}
+    line = {node.link: node for node in store.walk(store.options.pk, [place.pk], down=False)}
     node = line.pop(place.link, None)
     while node is not None:
         for sibling in store.scan(node.list, node, forward=True, limit=1):
@@ -36,7 +36,7 @@ def _preceding(store: Store, place: Place) -> Place | None:
     """Return the last descendant of the previous sibling, or else the parent."""
     line = store.scan(place.list, place, forward=False, limit=1)
     if not line:
-        parent = store.rows().filter((store.shape.link.attname, place.parent))
+        parent = store.rows().filter((store.options.link.attname, place.parent))
         return None if place.parent is None else next(iter(store.read(parent)), None)
     while last := store.scan(under(line[-1].link, place.list), None, forward=False, limit=1):
         if last[0] in line:  # A stored cycle.
@@ -47,7 +47,7 @@ def _preceding(store: Store, place: Place) -> Place | None:
 
 def _past_hidden(store: Store, place: Place, forward: bool) -> Pk | None:
     """Read the whole tree's order, since any number of hidden nodes may lie in the way."""
-    group = dict(zip(store.shape.group_attnames, store.shape.group_of(place.list), strict=True))
+    group = dict(zip(store.options.group_attnames, store.options.group_of(place.list), strict=True))
     rows = ordered_by(store.rows().filter(**group), SiblingOrder(store.ordering))
     order = list(rows.values_list("pk", flat=True))[:: 1 if forward else -1]
     visible = set(store.visible().filter(**group).values_list("pk", flat=True))

@@ -17,8 +17,8 @@ from ordering_app._django.querysets import plain
 from ordering_app.engine.backends.walks import totals as sql
 from ordering_app.engine.backends.walks import walks_of
 from ordering_app.engine.backends.walks.base import Walks
+from ordering_app.engine.options import OrderOptions, options_of
 from ordering_app.engine.reading.trees.ranks import embed_among, has_walk
-from ordering_app.engine.shape import Shape, shape_of
 from ordering_app.engine.types import AnyField, AnyQuerySet, Fragment
 
 #: The aggregates whose value for a subtree follows from their values for its nodes.
@@ -27,7 +27,7 @@ Total: TypeAlias = models.Count | models.Sum | models.Min | models.Max
 
 class _IsChild(Lookup):
     def as_sql(self, compiler: SQLCompiler, connection: BaseDatabaseWrapper) -> tuple[str, Any]:
-        walks = walks_of(connection, shape_of(self.lhs.target.model))
+        walks = walks_of(connection, options_of(self.lhs.target.model))
         return walks.is_child(compiler.compile(self.lhs)[0], compiler.compile(self.rhs)[0]), ()
 
 
@@ -39,10 +39,10 @@ def _shown(model: type[models.Model]) -> AnyQuerySet:
     return rows
 
 
-def child_count(shape: Shape, among: AnyQuerySet | None = None) -> Subquery:
+def child_count(options: OrderOptions, among: AnyQuerySet | None = None) -> Subquery:
     """Count the children that the default manager shows, or those ``among`` plain rows."""
-    rows = _shown(shape.model) if among is None else among
-    is_child = _IsChild(F(shape.parent.attname), OuterRef(shape.link.attname))
+    rows = _shown(options.model) if among is None else among
+    is_child = _IsChild(F(options.parent.attname), OuterRef(options.link.attname))
     count = Func(Star(), function="COUNT", output_field=models.IntegerField())
     return Subquery(plain(rows).filter(is_child).values_list(count))
 
@@ -53,13 +53,13 @@ def over_subtree(model: type[models.Model], aggregate: Total) -> Expression:
         raise TypeError(f"annotate_subtree() takes Count, Sum, Min and Max, not {aggregate!r}.")
     own: Any = aggregate.copy()
     default, own.default = (0 if isinstance(own, models.Count) else own.default), None
-    shape = shape_of(model)
-    shown = _shown(shape.model)
-    names = {"pk", *(field.name for field in shape.model._meta.get_fields())}
+    options = options_of(model)
+    shown = _shown(options.model)
+    names = {"pk", *(field.name for field in options.model._meta.get_fields())}
     added = {field.name for field in model._meta.get_fields()} - names
     if added & Q(own).referenced_base_fields:  # Only a child model's rows have these fields.
         shown = _shown(model._meta.concrete_model or model)
-    node = {"_link": F(shape.link.attname), "_parent": F(shape.parent.attname)}
+    node = {"_link": F(options.link.attname), "_parent": F(options.parent.attname)}
     rows = plain(shown).annotate(**node).values(*node).annotate(_value=own)
     resolved = queries.annotations_of(rows.query)["_value"]
     kind = resolved.output_field
@@ -72,7 +72,7 @@ def over_subtree(model: type[models.Model], aggregate: Total) -> Expression:
     # The count of a subtree is the sum of its nodes' counts.
     function = "SUM" if own.function == "COUNT" and not own.distinct else own.function
     source = _Totals(rows.query, function, own.distinct, kind)
-    total: Expression = Paired(source, shape.link.attname, kind)
+    total: Expression = Paired(source, options.link.attname, kind)
     if isinstance(kind, models.DurationField):  # MySQL's sum of them is a decimal.
         total = Cast(total, kind)
     if default is None:
@@ -92,16 +92,16 @@ class _Totals(Source):
     kind: AnyField
 
     def clause(self, join: Join, compiler: SQLCompiler) -> Fragment:
-        walks = walks_of(compiler.connection, shape_of(self.values.model))
-        if walks.looks_up(walks.shape.link) or not join.is_read_by(compiler.query):
+        walks = walks_of(compiler.connection, options_of(self.values.model))
+        if walks.looks_up(walks.options.link) or not join.is_read_by(compiler.query):
             return "", []
         pairs, params = walks.finish(self._pairs(walks, join, compiler.query))
         alias, column = join.names(compiler)
         return f"LEFT JOIN {walks.on(f'({pairs})', alias, 'i', column)}", params
 
     def value(self, join: Join, compiler: SQLCompiler) -> Fragment:
-        walks = walks_of(compiler.connection, shape_of(self.values.model))
-        if not walks.looks_up(walks.shape.link):
+        walks = walks_of(compiler.connection, options_of(self.values.model))
+        if not walks.looks_up(walks.options.link):
             return super().value(join, compiler)
         pairs, params = walks.finish(self._pairs(walks, join, compiler.query))
         return walks.look_up(pairs, join.names(compiler)[1], self.kind), params
@@ -117,7 +117,7 @@ class _Totals(Source):
         return sql.of_some_nodes(
             walks,
             tops,
-            lambda links: embed_among(walks, values, walks.shape.link, links),
+            lambda links: embed_among(walks, values, walks.options.link, links),
             self.function,
             distinct=self.distinct,
         )
@@ -131,5 +131,5 @@ class _Totals(Source):
         shown = filters.conditions(self.values)
         if all(each in shown for each in filters.conditions(rows)):
             return None
-        queries.select_also(rows, "_node", F(walks.shape.pk.attname))
+        queries.select_also(rows, "_node", F(walks.options.pk.attname))
         return walks.embed(rows)

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 KEY = "sort_key"
 
 
-class Shape:
+class OrderOptions:
     """The fields that order a model, shared by its proxies and children."""
 
     def __init__(self, model: SortableModel) -> None:
@@ -241,14 +241,14 @@ def has_lists(model: type[models.Model]) -> bool:
     return hasattr(model, "_is_tree")
 
 
-def _shape_of(model: type[models.Model]) -> Shape:
+def _options_of(model: type[models.Model]) -> OrderOptions:
     holder = cast("SortableModel", model._meta.get_field(KEY).model)
     if not has_lists(holder):
         raise OrderingError(
             f"In a migration, {model._meta.label} has its keys but not its lists, as Django drops "
             "a model's own attributes there. Set sort_key yourself, or use FillSortKeys."
         )
-    return Shape(holder) if holder is model else shape_of(holder)
+    return OrderOptions(holder) if holder is model else options_of(holder)
 
 
-shape_of: Callable[[type[models.Model]], Shape] = cache(_shape_of)
+options_of: Callable[[type[models.Model]], OrderOptions] = cache(_options_of)
