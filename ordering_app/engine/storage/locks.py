@@ -150,7 +150,7 @@ class Locks:
     def _acquire(self, aliases: dict[Group, str]) -> list[str]:
         """Take the locks, unless an outer ``hold()`` has them all. Return those that were taken."""
         store, backend = self.store, self.store.backend
-        # A caller that compares versions has read the one that the outer hold() raised.
+        # A caller that passes versions saw the outer hold's increment, so it must increment again.
         may_share = self.expected is None and backend.held_aliases.keys() >= {*aliases.values()}
         self._aliases = backend.held_aliases if may_share else versions.lock_aliases(store, aliases)
         own = {group: versions.lock_name(store.options, group) for group in self.groups}

@@ -2,12 +2,13 @@
 
 A rule about stored rows that move belongs in ``check()``, and one about new rows in
 ``check_new()``. Neither writes, so a form also calls them, to try a change without making it.
-Two callers try less, to save queries, and would need telling about a new rule: a form tries a
-position only where a rule can refuse one (``editing/placing.py``), and the admin's dialog asks
-only the veto about the places that it offers (``admin/places.py``).
 
-``keep_sorted_by`` needs the rows to be written first, and is in ``keeping_sorted.py``.
-``update()``, fixtures and repairs obey none of these rules.
+To save queries, two callers try only today's rules, and must be told about a new one. A form
+tries a position or an anchor only with a veto or ``keep_sorted_by`` (``editing/placing.py``), and
+the admin's dialog asks only the veto about the places that it offers (``admin/places.py``).
+
+``keep_sorted_by`` needs the rows to be written first, and is in ``keeping_sorted.py``. Repairs,
+and the writes that the manual lists under "What skips the engine", call neither function.
 """
 
 from __future__ import annotations
@@ -29,7 +30,11 @@ from ordering_app.exceptions import CycleError, InvalidMove
 
 
 def check(store: Store, action: Action, plan: Plan) -> None:
-    """Raise ``InvalidMove`` unless a plan may be carried out."""
+    """Raise ``InvalidMove`` unless a plan may be carried out.
+
+    Rely only on its ``pks`` and ``arrivals``, as a form's plan has nothing else. They may be
+    empty, and leave out the descendants that follow a node.
+    """
     if store.options.is_tree and plan.arrivals:
         tree = PlannedTree(store, plan)
         tree.require_same_groups()
@@ -43,6 +48,8 @@ def check_new(store: Store, heights: Mapping[ListId, int]) -> None:
     """Raise ``InvalidMove`` unless new rows may enter these lists.
 
     Each list is given with the number of levels that they add there, which is 1 outside a tree.
+    A rule that needs more, such as the rows, must get it from ``inserts.py`` and ``saves.py``.
+    Those two also settle a new child's group, with ``require_same_group()``.
     """
     if store.options.max_levels:
         tree = PlannedTree(store, Plan(arrivals={list_id: [] for list_id in heights}))

@@ -95,7 +95,8 @@ def first_rows(walks: Walks, page: FirstRows) -> str:
     """Select a query's first rows, and no others.
 
     The walk from node to node may end short: the filter keeps too few of the first nodes, or the
-    tree is small, or it has a cycle. Only then does the rest of the query find any row, by paths.
+    tree is small, or it has a cycle. Only then does the rest of the query find any row. A
+    filtered query then goes by paths, and a whole table's adds the unreached rows without a rank.
     """
     walk, pk = _from_node_to_node(walks, page), walks.options.pk
     is_short = f"(SELECT COALESCE(SUM(h), 0) FROM {walk}) < {page.size:d}"
