@@ -148,7 +148,7 @@ def _check_rules(model: type[Sortable], options: OrderOptions) -> Iterator[Check
         for term in keeping_sorted.terms_of(options):
             over_own_columns(model, term)
     except (FieldError, AttributeError, TypeError) as error:
-        yield _error(model, 12, f"keep_sorted_by has a bad term: {error}", hint)
+        yield _error(model, 12, f"keep_sorted_by has a bad term: {str(error).rstrip('.')}.", hint)
         return
     fields = options.sorted_fields
     if bad := [f.name for f in fields if f is options.key or f in options.columns or f.generated]:
@@ -167,12 +167,15 @@ def _check_columns(model: type[Sortable], options: OrderOptions) -> Iterator[Che
         if column not in options.columns:
             problem = f"{column.name!r} is a {type(column).__name__}, and needs a tree's own table."
             yield _error(model, 10, problem, "Declare it on the model that inherits TreeSortable.")
+        elif type(start := getattr(column, "start", 0)) is not int:
+            problem = f"The start of {column.name!r} is {start!r}."
+            yield _error(model, 11, problem, "Set it to a whole number.")
         elif column.kind == "path":
             source = options.column_sources[options.columns.index(column)]
             if (
                 source is None
                 or source.generated
-                or source is options.key
+                or source in (options.key, options.parent)
                 or source in options.columns
             ):
                 problem = f"The source of {column.name!r}, {column.source!r}, is no plain column."

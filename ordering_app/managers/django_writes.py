@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from django.core.exceptions import FieldError
-from django.db import models
+from django.db import models, transaction
 
 from ordering_app._django.bulk_create import database_for_write, wrap_bulk_create
 from ordering_app._django.querysets import is_combined, is_sliced
@@ -16,6 +16,7 @@ from ordering_app._django.slices import paired_values
 from ordering_app.engine.instances import NO_KEY, has_key, remember
 from ordering_app.engine.options import KEY, has_lists, options_of
 from ordering_app.engine.reading.arguments import RowResolver
+from ordering_app.engine.repair import fixes
 from ordering_app.engine.storage.store import Store
 from ordering_app.engine.types import AnyQuerySet, Pk
 from ordering_app.engine.writing import columns, holding, inserts
@@ -54,7 +55,13 @@ def _create_and_append(
         pks = [row.pk for row in batch]
         return None if ignore_conflicts or update_conflicts or None in pks else pks
 
-    inserts.insert(new, database_for_write(queryset), save, in_bulk=True)
+    store = Store(options_of(queryset.model), database_for_write(queryset))
+    if update_conflicts and store.options.sorted_by:
+        with transaction.atomic(store.using):  # It keeps the insert's locks for the sort.
+            inserts.insert(new, store.using, save, in_bulk=True)
+            fixes.sort(store, set(map(store.options.list_of, rows)))
+    else:
+        inserts.insert(new, store.using, save, in_bulk=True)
     return rows
 
 

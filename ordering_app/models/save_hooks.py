@@ -96,6 +96,11 @@ class SavesInOrder(InterceptsSaves):
 
     def save_base(self, *args: Any, **kwargs: Any) -> None:
         using = kwargs.get("using") or router.db_for_write(type(self), instance=self)
+        if named := kwargs.get("update_fields"):
+            # A path's source or a sorted field is written if named, though it looks unchanged.
+            watched = options_of(type(self)).watched_fields
+            if names := {f.attname for f in watched if f.name in named or f.attname in named}:
+                self._loaded = {n: value for n, value in loaded(self).items() if n not in names}
         first: Any = self._meta.concrete_model
         while first._meta.parents:
             first = next(iter(first._meta.parents))

@@ -99,6 +99,12 @@ def test_a_stale_instance_saves_no_old_value(rows):
     assert_columns_are_right(Doc)
 
 
+def test_a_source_that_update_fields_names_is_saved_from_a_stale_instance(rows):
+    save(Doc.objects.get(name="b"), name="x")
+    rows["b"].save(update_fields=["name"])
+    assert urls() == "a a/b a/b/c a/b/d a/e f f/g"
+
+
 def test_a_move_writes_only_its_subtree(rows):
     with rows_written(Doc) as written:
         rows["f"].move_to(0)
@@ -214,6 +220,18 @@ class TestWhatSkipsTheEngine:
         call_command("checkorder", "columnapp", fix=True, stdout=out)
         assert_columns_are_right(Doc)
         call_command("checkorder", "columnapp", stdout=out)
+
+    def test_checkorder_names_a_path_that_cannot_be_renewed(self):
+        make(Route, "ab")
+        Route.objects.update(name="x")
+        with pytest.raises(CommandError, match="The repeated path is 'x'"):
+            call_command("checkorder", "columnapp", fix=True, stdout=StringIO())
+
+    def test_checkorder_names_a_node_whose_path_is_too_long(self, board):
+        rows = make_tree(Wiki, "a(b)", board=board)
+        Wiki.objects.update(name="x" * 7)
+        with pytest.raises(CommandError, match=f"primary key is '{rows['b'].pk}'"):
+            call_command("checkorder", "columnapp", stdout=StringIO())
 
     def test_a_move_respaces_the_tied_keys_below_it(self, rows):
         Doc.objects.filter(name__in="be").update(sort_key=0)

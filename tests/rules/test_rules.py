@@ -302,6 +302,8 @@ def test_a_model_may_have_used_the_names_for_something_else():
         (Sortable, {"depth": DepthField}, 10),
         (TreeSortable, {"url": partial(PathField, "nope")}, 11),
         (TreeSortable, {"url": partial(PathField, "url")}, 11),
+        (TreeSortable, {"url": partial(PathField, "parent")}, 11),
+        (TreeSortable, {"depth": partial(DepthField, start="1")}, 11),
     ],
 )
 def test_a_check_reports_a_bad_rule_or_column(base, attributes, number):

@@ -1,12 +1,12 @@
 """save() skips a field of keep_sorted_by that is unchanged. It must never skip an edit."""
 
 import pytest
-from django.db import models
+from django.db import connection, models
 from django.db.models import F
 from django.db.models.fields.json import KT
 
 from ordering_app.models import Sortable
-from tests.helpers import order, tables
+from tests.helpers import make, order, tables
 from tests.rules.ruleapp.models import Region
 from tests.testapp.models import Named
 
@@ -40,3 +40,16 @@ def test_a_value_that_is_edited_in_place_is_saved_and_moves_the_row():
         row.data["tag"] = "z"
         row.save()
         assert (order(Tagged), Tagged.objects.get(name="a").data) == ("ba", {"tag": "z"})
+
+
+@pytest.mark.django_db
+def test_an_upsert_puts_the_rows_that_it_renames_in_their_places():
+    a, _b = make(Region, "ab")
+    unique = ["pk"] if connection.features.supports_update_conflicts_with_target else None
+    Region.objects.bulk_create(
+        [Region(pk=a.pk, name="z"), Region(pk=a.pk + 9, name="c")],
+        update_conflicts=True,
+        update_fields=["name"],
+        unique_fields=unique,
+    )
+    assert order(Region) == "bcz"

@@ -8,9 +8,19 @@ from django.db import connection, transaction
 from django.test.utils import CaptureQueriesContext
 
 from ordering_app.exceptions import CycleError, InvalidMove, StaleOrder
-from tests.helpers import in_threads, make, make_tree, outline, stored_keys
+from ordering_app.models import TreeSortable
+from tests.helpers import in_threads, make, make_tree, outline, stored_keys, tables
 from tests.rules.ruleapp.models import Aisle, AisleProxy, Endcap
-from tests.testapp.models import Folder, Node, Page, PageOrdering, Slugged, Topic, TopicOrdering
+from tests.testapp.models import (
+    Folder,
+    Named,
+    Node,
+    Page,
+    PageOrdering,
+    Slugged,
+    Topic,
+    TopicOrdering,
+)
 
 pytestmark = pytest.mark.django_db
 
@@ -295,3 +305,20 @@ def test_the_next_and_the_previous_node_go_depth_first(board, other_board, monke
             None,
             *line[:-1],
         ]
+
+
+@pytest.mark.django_db(transaction=True)
+def test_an_outline_puts_a_node_first_among_unnamed_children_if_new_rows_go_first():
+    with tables() as create:
+
+        class Post(Named, TreeSortable):
+            place_new_rows = "first"
+
+            class Meta:
+                app_label = "testapp"
+
+        create(Post)
+        a, b = make(Post, "ab")
+        make(Post, "x", parent=a)
+        Post.objects.reorder_tree([{"id": a.pk, "children": [{"id": b.pk}]}])
+        assert [row.name for row in a.children.all()] == ["b", "x"]

@@ -101,7 +101,11 @@ def derive(store: Store, nodes: Sequence[Node]) -> dict[Pk, Values]:
     while waiting:
         link, values = waiting.pop()
         for node in children.pop(link, ()):
-            own = found[node.pk] = tuple(map(call, derivers, values, node.sources))
+            try:
+                own = found[node.pk] = tuple(map(call, derivers, values, node.sources))
+            except ColumnLimit as error:
+                error.add_note(f"The node's primary key is {str(node.pk)!r}.")
+                raise
             if node.link in children:
                 waiting.append((node.link, own))
     return found | {node.pk: nothing for unreached in children.values() for node in unreached}
@@ -163,7 +167,11 @@ def _write(store: Store, nodes: Sequence[Node], values: Mapping[Pk, Values]) -> 
     except IntegrityError as error:
         if not unique:
             raise
-        raise PathClash(unique[0][1]) from error
+        at, column = unique[0]
+        clash, paths = PathClash(column), Counter(each[at] for each in values.values())
+        if repeated := [path for path, count in paths.items() if path is not None and count > 1]:
+            clash.add_note(f"The repeated path is {repeated[0]!r}.")  # Only a traceback shows it.
+        raise clash from error
 
 
 def give_up_paths(store: Store, pks: Collection[Pk]) -> None:

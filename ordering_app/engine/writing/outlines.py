@@ -95,7 +95,7 @@ class OutlineOperation(Operation):
         leaving = plan.targets
         for target, rows in whole_lists(store, wanted).items():
             current = {pk: key for pk, key in rows.items() if pk not in leaving}
-            line, moving = _line_up(list(current), wanted[target])
+            line, moving = _line_up(list(current), wanted[target], self.options.new_rows_first)
             if moving:
                 held = keys.without_ties(current)
                 plan.keys |= keys.fill({pk: None if pk in moving else held[pk] for pk in line})
@@ -112,11 +112,12 @@ class OutlineOperation(Operation):
                 raise KeptSorted(self.options)
 
 
-def _line_up(current: list[Pk], named: list[Pk]) -> tuple[list[Pk], set[Pk]]:
+def _line_up(current: list[Pk], named: list[Pk], new_first: bool) -> tuple[list[Pk], set[Pk]]:
     """Return a list as it will be, and the fewest of the ``named`` rows that must move for it.
 
     The named rows that are in the list exchange their places, so the others keep theirs. One that
-    arrives goes before the next of those, or else after the last.
+    arrives goes before the next of those, or else after the last. If all of them arrive, they go
+    where new rows do.
     """
     index, is_named = {pk: at for at, pk in enumerate(current)}, set(named)
     blocks: list[list[Pk]] = [[]]
@@ -125,7 +126,7 @@ def _line_up(current: list[Pk], named: list[Pk]) -> tuple[list[Pk], set[Pk]]:
         if pk in index:
             blocks.append([])
     if len(blocks) == 1:
-        return [*current, *named], is_named
+        return [*named, *current] if new_first else [*current, *named], is_named
     blocks[-2:] = [blocks[-2] + blocks[-1]]
     line: list[Pk] = []
     others_before: dict[Pk, int] = {}

@@ -107,7 +107,10 @@ class Command(BaseCommand):
                 partial(fixes.renew_columns, store),
             )
         except InvalidMove as error:
-            raise CommandError(f"{label}: the stored columns cannot be renewed. {error}") from error
+            reason = " ".join([str(error), *getattr(error, "__notes__", ())])
+            raise CommandError(
+                f"{label}: the stored columns cannot be renewed. {reason}"
+            ) from error
 
     def _check_keys(self, label: str, store: Store) -> None:
         describe = partial(_describe_list, store)
