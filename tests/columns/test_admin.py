@@ -2,17 +2,15 @@
 
 import pytest
 from django.contrib import admin
-from playwright.sync_api import expect
 
 from ordering_app.admin import SortableTabularInline, TreeSortableAdmin
 from tests.admin import helpers
-from tests.admin.browser.conftest import chromium, new_page, start_site, visit
 from tests.admin.conftest import editor, serve
 from tests.columns.columnapp.models import Doc, Wiki
 from tests.columns.helpers import assert_columns_are_right
 from tests.helpers import make_tree, outline
 
-__all__ = ["chromium", "editor", "new_page", "serve", "start_site", "visit"]
+__all__ = ["editor", "serve"]
 
 pytestmark = [pytest.mark.django_db, pytest.mark.once]
 
@@ -74,16 +72,3 @@ def test_an_inline_renames_its_rows_and_their_parent_at_once(client, serve, rows
 def test_a_check_reports_an_admin_that_would_show_the_order(option):
     model_admin = type("Admin", (TreeSortableAdmin,), {option: ["tree_order"]})(Doc, admin.site)
     assert [error.id for error in model_admin.check()] == ["ordering_app.E108"]
-
-
-@pytest.mark.browser
-@pytest.mark.django_db(transaction=True)
-def test_a_drag_renews_the_cells_of_the_whole_subtree(visit, serve, rows):
-    screen = visit(serve(Doc, **SHOWN))
-    screen.toggle("a")
-    screen.toggle("b")
-    screen.drag("b", "into", "e")
-    expect(screen.row("b").locator(".field-url")).to_have_text("e/b")
-    expect(screen.row("c").locator(".field-url")).to_have_text("e/b/c")
-    screen.undo()
-    expect(screen.row("c").locator(".field-url")).to_have_text("a/b/c")

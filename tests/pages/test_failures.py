@@ -32,6 +32,22 @@ def test_a_drop_shows_at_once_and_goes_back_with_later_ones_if_it_is_lost(site, 
     assert screen.page.get_by_role("alert").count() == 0
 
 
+def test_a_redo_waits_for_the_undo_that_is_under_way(site, visit):
+    site(LIST)
+    make(Item, "abc")
+    screen, held = visit(), []
+    screen.drag("c", "before", "a")
+    screen.heard(1)
+    screen.page.route("**/undo/", lambda route: held.append(route))
+    with screen.page.expect_request("**/undo/"):
+        screen.press("Control+z")
+    screen.press("Control+Shift+z")
+    [request] = held
+    request.continue_()
+    assert [each["action"] for each in screen.heard(3)] == ["move", "undo", "redo"]
+    assert screen.shown() == order(Item) == "cab"
+
+
 def test_ctrl_z_for_a_drop_that_then_fails_undoes_no_earlier_move(site, visit):
     site(LIST)
     make(Item, "abc")

@@ -40,6 +40,8 @@
         /** The moves that Ctrl+Z would undo, and those that it has undone. */
         steps = { undo: [], redo: [] };
         turn = Promise.resolve();
+        /** How many requests are under way, or wait for their turn. */
+        queued = 0;
 
         constructor(json) {
             this.configure(json);
@@ -131,7 +133,8 @@
 
         /** Run a request after those before it, so that it sees what they did. */
         inTurn(task) {
-            this.turn = this.turn.then(task).catch(reportError);
+            this.queued += 1;
+            this.turn = this.turn.then(task).catch(reportError).then(() => (this.queued -= 1));
         }
 
         markPending() {
@@ -172,7 +175,7 @@
         /** Undo or redo one of this page's moves. Return false if there is none. */
         takeStep(way) {
             const waiting = this.pending.at(-1);
-            if (!this.steps[way].length && !waiting) {
+            if (!this.steps[way].length && !this.queued) {
                 return false;
             }
             this.inTurn(async () => {
